@@ -1,0 +1,67 @@
+"""Bringing samples of any type and range to 8 bits."""
+
+import numpy as np
+
+_USUAL_DEPTHS = (8, 10, 12, 14, 16)
+
+
+def to_bytes(values: np.ndarray, bits: int | None = None) -> np.ndarray:
+    """`values` as uint8, neither clipped nor crushed. 8-bit data in a wider type comes back unchanged.
+
+    Files seldom say how much of their type they use, so unless `bits` is given the range is taken
+    from the values.
+    """
+    if values.dtype == bool:
+        return values * np.uint8(255)
+    if values.dtype.kind == "f":
+        return _from_floats(values)
+    if bits is not None and values.dtype.kind == "u":
+        return (values >> (bits - 8) if bits >= 8 else values * (255 / (2**bits - 1))).astype(np.uint8)
+    return values if values.dtype == np.uint8 else _from_integers(values)
+
+
+def _from_integers(values: np.ndarray) -> np.ndarray:
+    low, high = int(values.min()), int(values.max())
+    if low < 0 or high > 65535:
+        return _stretch(values, min(low, 0), high)
+    if high <= 255:
+        return values.astype(np.uint8)
+    if high % 257 == 0 and not (values % 257).any():
+        return (values >> 8).astype(np.uint8)
+    if high == 65535:
+        # Hot pixels and "no data" marks must not turn 12-bit data black.
+        rest = int(values.max(where=values < high, initial=0))
+        if rest < 4096:
+            values, high = np.minimum(values, 4095), 4095
+    depth = next(depth for depth in _USUAL_DEPTHS if high < 2**depth)
+    return (values >> (depth - 8)).astype(np.uint8)
+
+
+def _from_floats(values: np.ndarray) -> np.ndarray:
+    values = values.astype(np.promote_types(values.dtype, np.float32), copy=False)
+    real = np.abs(values) < 1e30  # leaves out NaN, infinity and the "no data" marks of aerial rasters
+    if not real.any():
+        return np.zeros(values.shape, np.uint8)
+    low, high = float(values.min(where=real, initial=np.inf)), float(values.max(where=real, initial=-np.inf))
+    if not real.all():
+        values = np.where(real, values, np.where(values == np.inf, high, low))
+    # Resampling overshoots a range a little, so each has a margin.
+    if low >= -0.1 and high <= 1.1 and (high > 1 / 16 or _is_whole(values * 255)):
+        return _stretch(values, 0, 1)
+    if low >= 0 and high <= 65535 and _is_whole(values) and high >= 1:
+        return _from_integers(np.rint(values).astype(np.uint16))
+    if low >= -25 and 32 <= high <= 280:
+        return _stretch(values, 0, 255)
+    return _stretch(values, min(low, 0), high)
+
+
+def _is_whole(values: np.ndarray) -> bool:
+    rounded = np.rint(values)
+    return bool(rounded.any() and np.abs(values - rounded).max() < 1e-2)
+
+
+def _stretch(values: np.ndarray, black: float, white: float) -> np.ndarray:
+    scaled = values.astype(np.float32)
+    scaled -= black
+    scaled *= 255 / ((white - black) or 1)
+    return np.rint(scaled, out=scaled).clip(0, 255, out=scaled).astype(np.uint8)
