@@ -1,0 +1,89 @@
+"""Turn what a caller passes into private, contiguous arrays, or refuse it by name."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from solver.arrays import Floats, Indices, Mask, Offsets
+from solver.groups import Groups, integers
+from solver.jit import kernel
+
+
+def finite(values: ArrayLike, name: str) -> Floats:
+    """A float64 copy with no NaN or infinity."""
+    if np.iscomplexobj(values):
+        raise ValueError(f"{name} must be real, not complex")
+    array = np.array(values, dtype=np.float64, order="C")
+    if not np.isfinite(array).all():
+        at = int(np.argmin(np.isfinite(array)))
+        raise ValueError(f"{name} must be finite, with no NaN: entry {at} is {array.flat[at]}")
+    return array
+
+
+def weights(values: ArrayLike, count: int, name: str = "weights") -> Floats:
+    """`count` non-negative numbers, from as many or from one."""
+    array = finite(values, name)
+    if array.size and array.min() < 0:
+        at = int(array.argmin())
+        raise ValueError(f"{name} must not be negative: entry {at} is {array.flat[at]}")
+    if array.ndim == 0:
+        return np.full(count, array)
+    if array.shape != (count,):
+        raise ValueError(f"{name} must be one number or have shape ({count},), not {array.shape}")
+    return array
+
+
+def in_range(array: NDArray[np.integer], n: int, name: str) -> Indices:
+    """A copy of indices that all lie in 0..n-1."""
+    if array.size and (array.min() < 0 or array.max() >= n):
+        bad = array.min() if array.min() < 0 else array.max()
+        raise ValueError(f"{name}: index {bad} is out of range (0 to {n - 1})")
+    return array.astype(np.uint32, order="C")
+
+
+def edges(values: ArrayLike, n: int) -> Indices:
+    """An m x 2 array of pairs of different variables."""
+    array = integers(values, "edges")
+    if array.size == 0:
+        array = array.reshape(0, 2)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(f"edges must have shape (m, 2), not {array.shape}")
+    pairs = in_range(array, n, "edges")
+    loops = pairs[:, 0] == pairs[:, 1]
+    if loops.any():
+        at = int(loops.argmax())
+        raise ValueError(f"edges: index {pairs[at, 0]} is repeated in edge {at}")
+    return pairs
+
+
+def groups(values: Groups | Iterable[ArrayLike], n: int, name: str) -> Groups:
+    """Groups of variables, none twice in one group."""
+    packed = Groups.pack(values, name)
+    indices = in_range(packed.indices, n, name)
+    checked = Groups(indices, packed.offsets)
+    at = _first_repeat(indices, checked.offsets, np.zeros(n, np.uint32))
+    if at >= 0:
+        group = np.searchsorted(checked.offsets, at, side="right") - 1
+        raise ValueError(f"{name}: index {indices[at]} is repeated in group {group}")
+    return checked
+
+
+def mask(values: ArrayLike, n: int, name: str = "mask") -> Mask:
+    """A set, as n booleans (or zeros and ones)."""
+    array = np.asarray(values)
+    if array.shape != (n,):
+        raise ValueError(f"{name} must have shape ({n},), not {array.shape}")
+    if array.dtype != bool and not ((array == 0) | (array == 1)).all():
+        raise ValueError(f"{name} must be boolean")
+    return array.astype(bool)
+
+
+@kernel
+def _first_repeat(indices: Indices, offsets: Offsets, last_seen: Indices) -> int:
+    for j in range(1, len(offsets)):
+        for i in range(offsets[j - 1], offsets[j]):
+            if last_seen[indices[i]] == j:
+                return i
+            last_seen[indices[i]] = j
+    return -1

@@ -1,0 +1,133 @@
+"""Cuts: a price for separating the two ends of an edge."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from solver.arrays import Floats, Indices, Mask, Offsets
+from solver.jit import kernel
+from solver.terms.base import INSIDE, MOVING, States, Survey, Terms
+
+# An edge costs far less to update than a region and carries news only one hop, so edges are swept several
+# times a step, over-relaxed as in SOR.
+SWEEPS = 4
+RELAXATION = 1.7
+# Neighbouring edges share a variable, so each update waits for the last. Distant ones can overlap.
+_LANES = 4
+
+
+class Edges(NamedTuple):
+    ends: Indices  # m x 2
+    forward: Floats  # paid when only the first end is in A
+    backward: Floats  # paid when only the second is
+
+
+class Cuts(Terms):
+    """The dual of an edge is one flow in [-backward, forward]: v_j = (flow, -flow)."""
+
+    def __init__(self, ends: Indices, forward: Floats, backward: Floats) -> None:
+        self.edges = Edges(ends, forward, backward)
+
+    @classmethod
+    def join(cls, batches: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(batch.edges for batch in batches), strict=True)))
+
+    def value(self, mask: Mask) -> float:
+        return _value(self.edges, mask)
+
+    def strengths(self) -> Floats:
+        _, forward, backward = self.edges
+        return forward if forward is backward else (forward + backward) / 2
+
+    def first_dual(self) -> Floats:
+        return np.zeros(len(self.edges.ends))
+
+    def project(self, v: Floats) -> None:
+        np.clip(v, -self.edges.backward, self.edges.forward, out=v)
+
+    def add_dual(self, v: Floats, g: Floats) -> None:
+        _add_flows(self.edges.ends, v, g)
+
+    def survey(self, v: Floats, states: States) -> Survey:
+        active = np.empty(len(v), np.uint32)
+        count, slack, mass = _survey(self.edges, v, states, active)
+        return Survey(active[:count], slack, mass, 3 * SWEEPS * count)
+
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
+        return _ascend(self.edges, v, active, u, step, SWEEPS, RELAXATION)
+
+    def add_stiffness(self, out: Floats) -> None:
+        out += np.bincount(self.edges.ends.ravel(), np.repeat(2 * self.strengths(), 2), len(out))
+
+    def lift(self, x: Floats) -> Floats:
+        first, second = self.edges.ends.T
+        return self.strengths() * (x.take(first) - x.take(second))
+
+    def add_greedy(self, rank: Offsets, gains: Floats) -> None:
+        ends, forward, backward = self.edges
+        self.add_dual(np.where(rank[ends[:, 0]] < rank[ends[:, 1]], forward, -backward), gains)
+
+
+@kernel
+def _value(edges: Edges, mask: Mask) -> float:
+    ends, forward, backward = edges
+    total = 0.0
+    for e in range(len(ends)):
+        if mask[ends[e, 0]] != mask[ends[e, 1]]:
+            total += forward[e] if mask[ends[e, 0]] else backward[e]
+    return total
+
+
+@kernel
+def _add_flows(ends: Indices, v: Floats, g: Floats) -> None:
+    for e in range(len(ends)):
+        if v[e] != 0.0:
+            g[ends[e, 0]] += v[e]
+            g[ends[e, 1]] -= v[e]
+
+
+@kernel
+def _survey(edges: Edges, v: Floats, states: States, active: Indices) -> tuple[int, float, float]:
+    ends, forward, backward = edges
+    count, slack, mass = 0, 0.0, 0.0
+    for e in range(len(ends)):
+        first, second = states[ends[e, 0]], states[ends[e, 1]]
+        if first == second and first < MOVING:
+            continue
+        spare = 0.0
+        if (first ^ second) & INSIDE:
+            spare = forward[e] - v[e] if first & INSIDE else backward[e] + v[e]
+        if spare > 0.0 or (first | second) & MOVING:
+            active[count] = e
+            count += 1
+            slack += spare
+            mass += abs(v[e])
+    return count, slack, mass
+
+
+@kernel
+def _ascend(
+    edges: Edges, v: Floats, active: Indices, u: Floats, step: float, sweeps: int, relax: float
+) -> float:
+    ends, forward, backward = edges
+    rate = relax / (2 * step)
+    lane = (len(active) + _LANES - 1) // _LANES
+    moved = 0.0
+    for _ in range(sweeps):
+        for start in range(lane):
+            for turn in range(_LANES):
+                i = np.uint64(start + turn * lane)
+                if i >= np.uint64(len(active)):
+                    break
+                e = active[i]
+                a, b = ends[e, 0], ends[e, 1]
+                ua, ub, old = u[a], u[b], v[e]
+                pull = min(max(ua, 0.0), 1.0) - min(max(ub, 0.0), 1.0)
+                new = min(max(old + rate * pull, -backward[e]), forward[e])
+                change = new - old
+                v[e] = new
+                u[a] = ua - step * change
+                u[b] = ub + step * change
+                moved += change * change
+    return moved
