@@ -1,5 +1,6 @@
 """Opening an image file by its content, with one-line errors for files that cannot be read."""
 
+import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,10 @@ _STORED_MODES = ("L", "LA", "P", "RGB", "RGBA", "CMYK", "I", "F", "I;16", "I;16L
 _ORIENTATION_TAG = 0x0112
 _pillow_limit = threading.Lock()
 
+# A damaged file gets our one-line error, without the decoder's own remarks on standard error.
+for _decoder in ("tifffile", "imagecodecs"):
+    logging.getLogger(_decoder).addHandler(logging.NullHandler())
+
 
 def read_header(path: Path) -> Header:
     """Size and orientation of an image file, without decoding it."""
@@ -38,7 +43,12 @@ def read_header(path: Path) -> Header:
 
             return tiff_header(path)
         with _open(path, start) as image:
-            return Header((image.height, image.width), _orientation(image))
+            return pillow_header(image)
+
+
+def pillow_header(image: Image.Image) -> Header:
+    """Size and orientation of an open Pillow image."""
+    return Header((image.height, image.width), _orientation(image))
 
 
 def decode_file(path: Path, max_pixels: float) -> Pixels:

@@ -1,6 +1,5 @@
 """TIFF files, through tifffile: any depth, planar or interleaved, any number of bands and pages."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +8,6 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from segmenter.io.pixels import Header, Pixels, check_size, full_palette, notice, valid_orientation
-
-# A damaged file gets our one-line error, without tifffile's own account of it on standard error.
-logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 _LOSSY = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
 _COLOUR_BANDS = {

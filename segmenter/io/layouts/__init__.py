@@ -1,0 +1,1 @@
+"""Finding the images of a dataset, their annotations and their splits."""

@@ -1,0 +1,98 @@
+"""What every kind of layout is turned into."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from segmenter.errors import SegmenterError
+from segmenter.io.masks import Mask, read_mask
+from segmenter.io.pixels import Shape
+from segmenter.io.text import counted, some
+
+# The values in a mask drawn from shapes, besides the positions of the layout's `drawn` classes.
+UNDRAWN = -1
+UNKNOWN = -2
+
+
+class NoDatasetError(SegmenterError):
+    """A folder in which no image has an annotation."""
+
+
+class Annotation(Protocol):
+    """The labels of one image."""
+
+    @property
+    def path(self) -> Path:
+        """The file that they are in."""
+
+    def read(self, shape: Shape, max_pixels: float) -> Mask:
+        """The labels at the size that the file gives, or at `shape` if it gives none."""
+
+
+@dataclass(frozen=True)
+class MaskFile:
+    """An annotation that is an image."""
+
+    path: Path
+
+    def read(self, shape: Shape, max_pixels: float) -> Mask:
+        return read_mask(self.path, max_pixels)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """An image with its annotation, and the split that their folders or names put them in."""
+
+    image: Path
+    annotation: Annotation
+    split: str | None
+
+
+@dataclass
+class Layout:
+    """The pairs found. `drawn` gives the name and any number of each class of drawn shapes."""
+
+    description: str
+    pairs: list[Pair]
+    notes: list[str] = field(default_factory=list)
+    drawn: list[tuple[str, int | None]] | None = None
+    files: list[Path] = field(default_factory=list)  # with those that have no partner
+
+
+def relative(path: Path, root: Path) -> str:
+    """`path` as it is shown in a description of the dataset at `root`."""
+    return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
+
+
+def listed(what: str, paths: Iterable[Path], root: Path) -> list[str]:
+    """A line that counts `paths` and names the first few, or no line if there are none."""
+    names = [relative(path, root) for path in paths]
+    return [f"{what} ({counted(len(names), 'file')}): {some(names, 4)}"] if names else []
+
+
+def walk(folder: Path) -> list[Path]:
+    """The files under `folder`, sorted, without hidden ones. Links are followed, but not in circles."""
+    files: list[Path] = []
+
+    def visit(here: Path, above: frozenset[Path]) -> None:
+        if (real := here.resolve()) in above:
+            return
+        try:
+            with os.scandir(here) as scan:
+                entries = sorted(scan, key=lambda entry: entry.name)
+        except OSError as error:
+            if above and here.name == "lost+found":
+                return
+            raise SegmenterError(f"{here}: cannot read: {error.strerror}") from error
+        for entry in entries:
+            if entry.name.startswith(".") or entry.name in ("__MACOSX", "@eaDir"):
+                continue
+            if os.path.isdir(entry):  # noqa: PTH112
+                visit(here / entry.name, above | {real})
+            else:
+                files.append(here / entry.name)
+
+    visit(folder, frozenset())
+    return files

@@ -1,0 +1,156 @@
+"""Mask files as arrays of values, before it is known which class a value stands for."""
+
+import os
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+
+import numpy as np
+
+from segmenter.classes import Classes
+from segmenter.errors import SegmenterError
+from segmenter.io.colours import JPEG_TOLERANCE, nearest, pack, pack_array
+from segmenter.io.images import read_pixels
+from segmenter.io.levels import to_bytes
+from segmenter.io.pixels import Shape, size_text
+
+CLEAR = -(2**31)  # the value of a transparent pixel, or of one that holds NaN
+GREY_STEP = 0x010101  # a grey level times this is its packed colour
+
+# JPEG turns a few colours into tens of thousands; rounding leaves few enough to count.
+_ROUNDED = ((np.arange(256) + 4) // 8 * 8).clip(0, 255).astype(np.uint8)
+
+
+class Kind(Enum):
+    """What the values of a mask are."""
+
+    GREY = "grey values"
+    PALETTE = "palette indices"
+    COLOUR = "colours"
+
+
+@dataclass(frozen=True)
+class Mask:
+    """An H x W int32 array of grey values, palette indices or packed colours."""
+
+    values: np.ndarray
+    kind: Kind = Kind.GREY
+    palette: np.ndarray | None = None
+    lossy: bool = False
+
+    def colours_of(self, values: np.ndarray) -> np.ndarray:
+        """The packed colours in which some of this mask's `values` are shown."""
+        if self.palette is not None:
+            return np.where(self.palette[values, 3] == 0, CLEAR, pack_array(self.palette[values]))
+        if self.kind is Kind.COLOUR:
+            return values
+        return np.where(values < 0, CLEAR, values.clip(0, 255) * GREY_STEP)
+
+
+class Runs:
+    """The distinct values of an array, found from its runs, which are far fewer than a mask's pixels."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        flat = array.ravel()
+        self._shape = array.shape
+        self._starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
+        self._lengths = np.diff(self._starts, append=flat.size)
+        self.values, self._which = np.unique(flat[self._starts], return_inverse=True)
+
+    def count(self, where: np.ndarray | None = None) -> np.ndarray:
+        """The number of pixels of each value, in the whole array or where a boolean array is set."""
+        sizes = self._lengths if where is None else np.add.reduceat(where.ravel(), self._starts, dtype=int)
+        return np.bincount(self._which, sizes).astype(np.int64)
+
+    def replace(self, new: np.ndarray) -> np.ndarray:
+        """The array with `new[i]` in place of `values[i]`."""
+        return np.repeat(new[self._which], self._lengths).reshape(self._shape)
+
+
+def read_mask(path: Path, max_pixels: float) -> Mask:
+    """The upright values of a mask file. Colour files that hold only greys count as grey."""
+    pixels = read_pixels(path, max_pixels=max_pixels)
+    if pixels.palette is not None:
+        return Mask(pixels.array.astype(np.int32), Kind.PALETTE, pixels.palette)
+    array = np.atleast_3d(pixels.array)
+    alpha = None
+    if array.shape[2] in (2, 4):
+        array, alpha = array[..., :-1], array[..., -1]
+    grey = _as_grey(array, pixels.lossy)
+    if grey is None and pixels.lossy:
+        array = _ROUNDED[to_bytes(array)]
+    values = pack_array(to_bytes(array)) if grey is None else _whole_numbers(path, grey)
+    if alpha is not None and alpha.min() < alpha.max():
+        shown = alpha > alpha.max() / 2
+        if _is_photograph(values[shown]):
+            return Mask(to_bytes(alpha).astype(np.int32))  # a cut-out: its alpha is the mask
+        values[~shown] = CLEAR
+    elif alpha is not None and not alpha.any() and values.min() == values.max():
+        values[:] = CLEAR
+    return Mask(values, Kind.COLOUR if grey is None else Kind.GREY, lossy=pixels.lossy)
+
+
+def read_prediction(path: str | os.PathLike[str], classes: Classes, shape: Shape) -> np.ndarray:
+    """A mask made by any tool, as int16 indices into `classes`, with -1 where a value is no class.
+
+    It may hold the classes' numbers or their colours, or for two classes be black and white.
+    """
+    mask = read_mask(Path(path), max_pixels=max(4 * shape[0] * shape[1], 50_000_000))
+    if mask.values.shape != tuple(shape[:2]):
+        raise SegmenterError(
+            f"{path}: the mask is {size_text(mask.values.shape)} but its image is {size_text(shape)}"
+        )
+    runs = Runs(mask.values)
+    colours = mask.colours_of(runs.values)
+    by_colour = nearest(colours, np.array([pack(c.colour) for c in classes]), mask.lossy * JPEG_TOLERANCE)
+    index = {label.number: position for position, label in enumerate(classes)}
+    by_number = np.array([index.get(value, -1) for value in runs.values.tolist()])
+    readings = [by_colour]
+    if mask.kind is not Kind.COLOUR:
+        # A palette of just the colours in use was made by an optimiser, and its order means nothing.
+        optimised = mask.palette is not None and len(mask.palette) == len(runs.values)
+        readings.insert(optimised, by_number)
+    if len(classes) == 2 and (light := _light_on_dark(colours, mask.kind)) is not None:
+        readings.insert(0 if mask.kind is Kind.PALETTE and set(colours) <= {0, 0xFFFFFF} else 2, light)
+    counts = runs.count()
+    return runs.replace(max(readings, key=lambda reading: counts[reading >= 0].sum()).astype(np.int16))
+
+
+def _light_on_dark(colours: np.ndarray, kind: Kind) -> np.ndarray | None:
+    """Which of a mask's colours are an object on black or on nothing; None if it is not such a mask."""
+    level = np.max([colours >> shift & 255 for shift in (16, 8, 0)], axis=0)
+    if kind is Kind.GREY and (level.tolist() == [0, 1, 255] or 1 < level.max() < 128):
+        return None
+    return (level > max(level.max(), 1) // 2).astype(int)
+
+
+def _as_grey(array: np.ndarray, lossy: bool) -> np.ndarray | None:
+    """The one channel that holds all there is in `array`, if there is one."""
+    if array.shape[2] == 1:
+        return array[..., 0]
+    red, green, blue = np.moveaxis(array, 2, 0)
+    if lossy:
+        spread = np.maximum(np.maximum(red, green), blue) - np.minimum(np.minimum(red, green), blue)
+        return green if spread.max() <= 24 else None
+    if np.array_equal(red, green) and np.array_equal(red, blue):
+        return red
+    # Simulators write class numbers to the red channel alone.
+    return red if array.dtype == np.uint8 and red.max() < 32 and not (green.any() or blue.any()) else None
+
+
+def _whole_numbers(path: Path, grey: np.ndarray) -> np.ndarray:
+    if grey.dtype.kind == "c":
+        raise SegmenterError(f"{path}: holds complex numbers, not classes")
+    if grey.dtype.kind != "f":
+        return grey.astype(np.int32)
+    missing = ~(np.abs(grey.astype(np.float64)) < 2**31)
+    grey = np.where(missing, 0, grey)
+    if (grey != np.rint(grey)).any():
+        grey = to_bytes(grey)  # a soft mask
+    return np.where(missing, CLEAR, grey.astype(np.int32))
+
+
+def _is_photograph(values: np.ndarray) -> bool:
+    """Whether most neighbours in a row of pixel values differ, among many values."""
+    changes = values[1:][values[1:] != values[:-1]]
+    return len(changes) > len(values) / 2 and len(np.unique(changes)) > 32
