@@ -193,7 +193,9 @@ def _from_row(where: str, titles: list[str], cells: list[str]) -> Entry:
 
 def _from_lines(rows: dict[str, str]) -> list[Entry]:
     """Lines without column titles: a name, with a number and a colour before or after it."""
-    records = {where: _split_line(line) for where, line in rows.items()}
+    has_alpha = all(re.search(r"(\b\d+\W+){3}255\W*$", line) for line in rows.values()) and len(rows) > 1
+    trimmed = {at: re.sub(r"255\W*$", "", line) if has_alpha else line for at, line in rows.items()}
+    records = {where: _split_line(line) for where, line in trimmed.items()}
     plain = [record for record in records.values() if len(record) == 1]
     same_name = len(records) > 1 and len({record["name"] for record in records.values()}) == 1
     # In "route 66" among plain names, or "type 1" and "type 2", the number is part of the name.
@@ -214,12 +216,11 @@ def _split_line(line: str) -> dict[str, Any]:
     start, stop = (words[0], words[-1] + 1) if words else (len(tokens), len(tokens))
     before = [token[0] for token in tokens[:start]]
     # Numbers after the name that are neither its number nor its colour belong to it, as in "1 zone 2".
-    room = ([] if "colour" in record else [4, 3] if len(before) < 3 else []) + [1] * (len(before) in (0, 3))
-    if len(before) == 1 and len(tokens) - stop == 4 and tokens[-1][0] != "255":
-        room = [3]
+    needs_number, needs_colour = len(before) in (0, 3), len(before) < 3 and "colour" not in record
+    room = [4] * (needs_number and needs_colour) + [3] * needs_colour + [1] * needs_number
     stop = len(tokens) - next((size for size in room if size <= len(tokens) - stop), 0)
     for numbers in (before, [token[0] for token in tokens[stop:]]):
-        if len(numbers) in (1, 5) or (len(numbers) == 4 and "number" not in record):
+        if len(numbers) in (1, 4, 5):
             record["number"] = numbers.pop(0)
         if numbers:
             record["colour"] = numbers

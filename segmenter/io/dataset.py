@@ -17,11 +17,13 @@ from segmenter.io.class_files import read_class_file
 from segmenter.io.decode import pillow_header, read_header
 from segmenter.io.images import DEFAULT_MAX_PIXELS, read_image
 from segmenter.io.layouts.class_file import find_class_file
-from segmenter.io.layouts.find import Sources, find_layout
+from segmenter.io.layouts.find import find_layout
 from segmenter.io.layouts.labelme import embedded_image
 from segmenter.io.layouts.layout import Annotation, NoDatasetError, Pair, relative
 from segmenter.io.layouts.names import SPLIT_WORDS, SPLITS
-from segmenter.io.layouts.splits import assign_splits, find_lists
+from segmenter.io.layouts.sources import Sources
+from segmenter.io.layouts.split_lists import read_split_lists
+from segmenter.io.layouts.splits import assign_splits
 from segmenter.io.legend.census import Tally
 from segmenter.io.legend.legend import ClassFile, Legend, build_legend
 from segmenter.io.pixels import Header, check_size, turn_upright
@@ -157,7 +159,7 @@ def open_dataset(
     sources = Sources.of(root, images, masks)
     base, files = sources.root, sources.files()
     layout = find_layout(sources, files, max_pixels)
-    lists = find_lists(files)
+    lists = read_split_lists(files)
     splits, notes = assign_splits(layout.pairs, lists, base, strict=images is None and masks is None)
     declared = (Path(classes), read_class_file(Path(classes))) if classes else find_class_file(files, base)
     pairs = list({pair.image: pair for members in splits.values() for pair in members}.values())
@@ -176,7 +178,7 @@ def open_dataset(
         notes.insert(0, f"Class file: {relative(declared[0], base)}")
     elif legend.published:
         notes.insert(0, f"Recognised as {legend.published.name}. {legend.published.terms}")
-    inputs = [*layout.files, *lists.values(), *(declared[:1] if declared else ())]
+    inputs = [*layout.files, *(item.path for item in lists.values()), *(declared[:1] if declared else ())]
     return Dataset(
         base,
         {name: [samples[pair.image] for pair in members] for name, members in splits.items()},

@@ -1,6 +1,5 @@
 """What every kind of layout is turned into."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -70,29 +69,3 @@ def listed(what: str, paths: Iterable[Path], root: Path) -> list[str]:
     """A line that counts `paths` and names the first few, or no line if there are none."""
     names = [relative(path, root) for path in paths]
     return [f"{what} ({counted(len(names), 'file')}): {some(names, 4)}"] if names else []
-
-
-def walk(folder: Path) -> list[Path]:
-    """The files under `folder`, sorted, without hidden ones. Links are followed, but not in circles."""
-    files: list[Path] = []
-
-    def visit(here: Path, above: frozenset[Path]) -> None:
-        if (real := here.resolve()) in above:
-            return
-        try:
-            with os.scandir(here) as scan:
-                entries = sorted(scan, key=lambda entry: entry.name)
-        except OSError as error:
-            if above and here.name == "lost+found":
-                return
-            raise SegmenterError(f"{here}: cannot read: {error.strerror}") from error
-        for entry in entries:
-            if entry.name.startswith(".") or entry.name in ("__MACOSX", "@eaDir"):
-                continue
-            if os.path.isdir(entry):  # noqa: PTH112
-                visit(here / entry.name, above | {real})
-            else:
-                files.append(here / entry.name)
-
-    visit(folder, frozenset())
-    return files

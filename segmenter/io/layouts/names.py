@@ -22,7 +22,7 @@ def _with_plurals(singulars: str) -> frozenset[str]:
 
 MASK_WORDS = _with_plurals(
     "mask msk label lbl annotation annot anno ann gt groundtruth truth seg segm segmentation segmap "
-    "labelmap semantic target trimap matte manual"
+    "labeled labelled labelmap semantic target trimap matte manual"
 )
 IMAGE_WORDS = _with_plurals("image img jpegimage photo picture pic input frame raw rgb original still sat")
 _KNOWN = MASK_WORDS | IMAGE_WORDS | set(SPLIT_WORDS) | {"set", "data", "list"}

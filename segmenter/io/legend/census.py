@@ -10,7 +10,7 @@ import numpy as np
 from segmenter.errors import SegmenterError
 from segmenter.io.masks import CLEAR, GREY_STEP, Kind, Mask, Runs
 
-MOST_VALUES = 1024  # kept of one mask; the rarest go uncounted
+MOST_VALUES = 1024  # of one mask; past these, only class numbers with a solid area are counted
 
 
 class Reading(Enum):
@@ -47,7 +47,8 @@ class Tally:
         reach = max(2, min(mask.values.shape) // 100)
         inner = (None, _inside(mask.values, 1, False), _inside(mask.values, reach, mask.lossy))
         counts = np.stack([runs.count(where) for where in inner], axis=1).astype(np.int32)
-        kept = np.sort(np.argsort(-counts[:, 0], kind="stable")[:MOST_VALUES])
+        kept = counts[:, 1] > 0 if mask.kind is Kind.GREY else np.zeros(len(counts), bool)
+        kept[np.argsort(-counts[:, 0], kind="stable")[:MOST_VALUES]] = True
         values = runs.values[kept]
         return cls(
             path, mask.kind, mask.lossy, mask.values.size, values, mask.colours_of(values), counts[kept]

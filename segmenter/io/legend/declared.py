@@ -40,7 +40,8 @@ def match_values(groups: list[Group], census: Census, entries: list[Entry], sour
     if any(entry.colour for entry in entries):
         black_is_free = has_black and not any(e.colour == (0, 0, 0) or e.name == BACKGROUND for e in entries)
         listed = numbered(entries, first=black_is_free)
-        readings.append((listed, _by_colour(groups, listed, census.lossy)))
+        # A palette's colours are what the user sees, and an editor may have reordered its indices.
+        readings.insert(0 if census.has_palette else 1, (listed, _by_colour(groups, listed, census.lossy)))
     if entries[0].number is None and not any(all(g in found for g in live) for _, found in readings):
         strict = not any(len(found) > 1 for _, found in readings)
         readings += _by_position(groups, entries, census, source, strict)
@@ -61,12 +62,17 @@ def match_values(groups: list[Group], census: Census, entries: list[Entry], sour
 def match_objects(groups: list[Group], entries: list[Entry]) -> list[Group] | None:
     """The groups 0 and 1 of object masks under a list of one or two classes; None for any other list."""
     classes = [entry for entry in entries if not is_void(entry)]
-    classes.sort(key=lambda e: (not is_background_name(e.name), e.number or 0, e.colour != (0, 0, 0)))
     if len(classes) == 1 and not is_background_name(classes[0].name):
-        classes.insert(0, Entry(BACKGROUND, 0))
-    if len(classes) != 2 or classes[0].number not in (None, 0) or classes[1].number not in (None, 1, 255):
+        classes.insert(0, Entry(BACKGROUND, 0, (0, 0, 0) if classes[0].colour else None))
+    if len(classes) != 2:
         return None
-    classes = [replace(entry, number=number) for number, entry in enumerate(classes)]
+    dark, light = sorted(
+        classes, key=lambda e: (e.number or 0, e.colour != (0, 0, 0), not is_background_name(e.name))
+    )
+    if dark.number not in (None, 0) or light.number not in (None, 1, 255):
+        return None
+    is_dark_on_light = is_background_name(light.name) and light.number != 1
+    classes = [replace(dark, number=int(is_dark_on_light)), replace(light, number=int(not is_dark_on_light))]
     return _apply(groups, classes, {g: classes[g.number or 0] for g in groups if not g.ignored})
 
 

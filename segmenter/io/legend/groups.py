@@ -42,6 +42,7 @@ def group_keys(census: Census, *, declared: bool) -> list[Group]:
     """The groups of a dataset's mask files. `declared` says that a class file vouches for the values."""
     keys = [key for key in census.counts if key != CLEAR]
     if census.reading is not Reading.COLOUR and (white := _soft_white(census, keys)):
+        _refuse_numbers_among_soft(census)
         half = (white + 1) // 2
         dark = Group(list(range(half)), f"values below {half}", 0, 0, is_grey=True)
         groups = [
@@ -50,7 +51,7 @@ def group_keys(census: Census, *, declared: bool) -> list[Group]:
         ]
     else:
         if not declared:
-            _refuse_photographs(census, keys)
+            _refuse_photographs(census)
         groups = _clusters(census, keys) if census.lossy else [_single(census, key) for key in keys]
         if not census.lossy and (blends := _blends(census, keys)):
             groups = [group for group in groups if group.keys[0] not in blends]
@@ -75,11 +76,12 @@ def _soft_white(census: Census, keys: list[int]) -> int | None:
     white = 255 if keys[-1] <= 255 else 65535
     between = [key for key in keys if white / 8 < key < white * 7 / 8]
     bright = [key for key in keys if key >= white * 7 / 8]
-    if not bright or not (census.lossy or len(between) >= 3 or len(bright) >= 6):
+    is_graded = (len(between) >= 3 and between[-1] > white * 5 / 8) or len(bright) >= 6
+    if not bright or not (census.lossy or is_graded):
         return None
     counts = [census.counts[key] for key in between]
     pixels = sum(count.pixels for count in counts)
-    if pixels > census.size / 2 or sum(count.solid for count in counts) > 0.2 * pixels:
+    if pixels > census.size / 2 or sum(count.solid for count in counts) > 0.1 * pixels:
         return None
     if census.lossy and pixels > census.size / 100:
         # A small grey class in a JPEG is never quite flat, but its levels crowd together.
@@ -89,15 +91,23 @@ def _soft_white(census: Census, keys: list[int]) -> int | None:
     return white
 
 
-def _refuse_photographs(census: Census, keys: list[int]) -> None:
-    solid = sum(count.solid for count in census.counts.values())
-    if len(keys) > 128 and solid < 0.3 * census.size:
-        worst = max(census.tallies, key=lambda tally: len(tally.values))
-        count = len(worst.values)
-        raise SegmenterError(
-            f"{worst.path}: has {'over ' * (count == MOST_VALUES)}{count} different values, like a "
-            "photograph and not a mask; check --images and --masks, or list the classes with --classes"
-        )
+def _refuse_numbers_among_soft(census: Census) -> None:
+    for tally in census.tallies:
+        keys = census.keys(tally)
+        if not tally.lossy and 0 < max(keys) < 16 and tally.counts[np.argmax(keys), 1]:
+            raise SegmenterError(
+                f"{tally.path}: holds class numbers, but other masks are black and white with soft edges; "
+                "save all masks in one form"
+            )
+
+
+def _refuse_photographs(census: Census) -> None:
+    for tally in census.tallies:
+        if (count := len(tally.values)) > 128 and tally.counts[:, 1].sum() < 0.25 * tally.size:
+            raise SegmenterError(
+                f"{tally.path}: has {'over ' * (count == MOST_VALUES)}{count} different values, like a "
+                "photograph and not a mask; check --images and --masks, or list the classes with --classes"
+            )
 
 
 def _clusters(census: Census, keys: list[int]) -> list[Group]:

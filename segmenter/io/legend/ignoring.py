@@ -39,7 +39,7 @@ class Ignoring:
             if not _is_number(item) and not parse_colour(item):
                 names = some((group.name for group in groups if group.name), 30)
                 raise UsageError(f"--ignore {item}: not a number, a colour or one of the classes ({names})")
-        return [f"--ignore {item} has no effect: no mask has it" for item in self._unused]
+        return [f"--ignore {item} has no effect: it is no class" for item in self._unused]
 
     def _holds(self, group: Group, item: str) -> bool:
         if _is_number(item) and group.number == int(item):

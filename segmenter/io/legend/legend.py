@@ -91,12 +91,13 @@ def build_legend(
     ignoring.mark(groups)
     notes += ignoring.check(groups)
     live = sorted((group for group in groups if not group.ignored), key=lambda group: group.number or 0)
+    _check_count(live, known, root)
     positions = {}
     if known:
         by_number = own_numbers.issuperset(group for group in live if not group.is_background)
         positions = match_model(live, known, by_number=by_number, lossy=census.lossy, where=root)
+        live = [group for group in live if group.keys or group in positions]
     classes = _add_classes(known or (), live, positions)
-    _check_count(classes, live, known, root)
     if known and classes[len(known) :]:
         notes.append(f"Classes that the model lacks: {some(label.name for label in classes[len(known) :])}")
     return Legend(
@@ -235,11 +236,11 @@ def _new_colour(start: int, used: list[Colour]) -> Colour:
     return next(colour for colour in colours if _stands_out(colour, used))
 
 
-def _check_count(classes: Classes, groups: list[Group], known: Classes | None, root: Path) -> None:
+def _check_count(groups: list[Group], known: Classes | None, root: Path) -> None:
     present = {group.name: group.origin for group in groups if group.keys}
-    if len(classes) > _MOST_CLASSES:
+    if len(present) > _MOST_CLASSES:
         raise SegmenterError(
-            f"{root}: the masks have {len(classes)} different values, too many to be classes; list the "
+            f"{root}: the masks have {len(present)} different values, too many to be classes; list the "
             "classes in a file (--classes)"
         )
     if not present or (len(present) < 2 and not known):

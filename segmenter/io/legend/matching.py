@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from segmenter.classes import Classes
+from segmenter.classes import Classes, Label
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import JPEG_TOLERANCE, nearest, pack
 from segmenter.io.legend.groups import BACKGROUND, Group, is_background_name
@@ -23,38 +23,44 @@ def match_model(
     """
     names = {_plain(label.name): position for position, label in enumerate(known)}
     matches = {group: names[name] for group in groups if (name := _plain(group.name or "")) in names}
-    free = [position for position in range(len(known)) if position not in matches.values()]
-    colours = np.array([pack(known[position].colour) for position in free])
-    numbers = {known[position].number: position for position in free}
-    by_colours, by_numbers = {}, {}
-    for group in groups:
-        if group in matches:
-            continue
-        if (
-            group.colour is not None
-            and (n := nearest(np.array([group.colour]), colours, lossy * JPEG_TOLERANCE)[0]) >= 0
-        ):
-            by_colours[group] = free[n]
-        if by_number and group.number in numbers:
-            by_numbers[group] = numbers[group.number]
+    present = [group for group in groups if group.keys]
+    subjects = [group for group in present if not _is_background(group)]
+    shares_names = any(group in matches for group in subjects)
+    free = {position: label for position, label in enumerate(known) if position not in matches.values()}
+    others = [group for group in groups if group not in matches]
+    readings = [_by_colour(others, free, lossy), _by_number(others, free) if by_number else {}]
     allowed = [
         {g: n for g, n in found.items() if _is_made_up(g.name or "") or _is_made_up(known[n].name)}
-        for found in (by_colours, by_numbers)
+        for found in readings
     ]
     best = max(allowed, key=len)
     matches |= best
-    present = [group for group in groups if group.keys]
-    subjects = [group for group in present if not _is_background(group)]
-    if any(group in matches for group in subjects or present):
+    if all(group in matches for group in present):
         return matches
-    if len(known) == 2 and len({group.name for group in subjects}) <= 1 < len(groups):
-        background = int(is_background_name(known[1].name))
-        return {group: background if _is_background(group) else 1 - background for group in groups}
+    if len(known) == 2 == len({group.name for group in groups}) and not shares_names:
+        first = min(groups, key=lambda group: (not _is_background(group), group.number))
+        if _is_background(first) or first.number == 0:
+            background = int(is_background_name(known[1].name))
+            return {group: background if group.name == first.name else 1 - background for group in groups}
+    if any(group in matches for group in subjects):
+        return matches
     raise SegmenterError(
         f"{where}: its classes ({some(group.name for group in groups)}) are not the model's "
         f"({some(label.name for label in known)}); choose another --model, or give the model's names for "
         "the mask values in a class file (--classes)"
     )
+
+
+def _by_colour(groups: list[Group], labels: dict[int, Label], lossy: bool) -> dict[Group, int]:
+    shown = {group: group.colour for group in groups if group.colour is not None}
+    choices = np.array([pack(label.colour) for label in labels.values()])
+    found = nearest(np.array(list(shown.values()), int), choices, lossy * JPEG_TOLERANCE)
+    return {group: list(labels)[n] for group, n in zip(shown, found, strict=True) if n >= 0}
+
+
+def _by_number(groups: list[Group], labels: dict[int, Label]) -> dict[Group, int]:
+    positions = {label.number: position for position, label in labels.items()}
+    return {group: positions[group.number] for group in groups if group.number in positions}
 
 
 def _is_background(group: Group) -> bool:
