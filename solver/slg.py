@@ -64,10 +64,11 @@ class Descent:
 
     def iterate(self) -> None:
         """Update the active terms, then x."""
-        step, dual_move = self.size.step, 0.0
+        step = self.size.step
         for terms, v, survey in zip(self.terms, self.duals, self.surveys, strict=True):
-            dual_move += terms.ascend(v, survey.active, self.u, step)
-        self.size.observe(_descend(self.x, self.u), dual_move)
+            terms.ascend(v, survey.active, self.u, step)
+        _descend(self.x, self.u)
+        self.size.observe(self.x, self.duals)
         if self.size.step != step:
             self.u = self.x - (self.x - self.u) * (self.size.step / step)
 
@@ -138,17 +139,11 @@ def _starting_point(f: Energy, start: Result | ArrayLike | None) -> tuple[Floats
 
 
 @kernel
-def _descend(x: Floats, u: Floats) -> float:
-    """Take the gradient step, and return its squared length."""
-    moved = 0.0
+def _descend(x: Floats, u: Floats) -> None:
     for k in range(len(x)):
         new = min(max(u[k], 0.0), 1.0)
-        change = new - x[k]
-        if change != 0.0:
-            x[k] = new
-            u[k] += change
-            moved += change * change
-    return moved
+        u[k] += new - x[k]
+        x[k] = new
 
 
 @kernel

@@ -1,13 +1,22 @@
 """The one step size of a solve: how far a unit of gradient moves x."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
+from solver.arrays import Floats
 from solver.energy import Energy
+from solver.jit import kernel
 
 _SAMPLE = 512
 FIRST = 1.0
 WINDOW = 10
-BALANCE = 1.0
+BALANCE = 2.0
+DEAD = 3.0
+POW = 0.5
+LIM = 10.0
+GROW = 16
 
 
 class StepSize:
@@ -25,15 +34,30 @@ class StepSize:
         sample = np.sort(np.concatenate(samples))
         sample = sample[sample > 0]
         self.step = FIRST / float(sample[len(sample) // 2]) if len(sample) else 1.0
-        self._primal = self._dual = 0.0
-        self._count = 0
+        self._count, self._next = 0, WINDOW
+        self._last: list[Floats] = []
 
-    def observe(self, primal_move: float, dual_move: float) -> None:
-        """Note the squared distances that one iteration moved x and the dual point."""
-        self._primal += primal_move
-        self._dual += dual_move * self.step**2
+    def observe(self, x: Floats, duals: Sequence[Floats]) -> None:
+        """Note the iterates after one more iteration."""
         self._count += 1
-        if self._count % WINDOW == 0:
-            ratio = BALANCE * (self._primal + 1e-300) / (self._dual + 1e-300)
-            self.step *= min(max(ratio**0.25, 0.25), 4.0)
-            self._primal = self._dual = 0.0
+        if self._count < self._next:
+            return
+        self._next += WINDOW + self._count // GROW
+        now = [x, *duals]
+        if self._last:
+            primal, *dual = (_distance(new, old) for new, old in zip(now, self._last, strict=True))
+            ratio = BALANCE * math.sqrt((primal + 1e-300) / (sum(dual) + 1e-300)) / self.step
+            if not 1 / DEAD < ratio < DEAD:
+                self.step *= min(max(ratio**POW, 1 / LIM), LIM)
+        else:
+            self._last = [array.copy() for array in now]
+
+
+@kernel
+def _distance(new: Floats, old: Floats) -> float:
+    """|new - old|^2. Copies new into old."""
+    total = 0.0
+    for i in range(len(new)):
+        total += (new[i] - old[i]) ** 2
+        old[i] = new[i]
+    return total

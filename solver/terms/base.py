@@ -64,11 +64,11 @@ class Terms(ABC):
         """Compare `v` with the set of variables that are INSIDE."""
 
     @abstractmethod
-    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
         """Take the smoothed gradient of each active term in turn, re-centred on its v_j.
 
         With x = clip(u, 0, 1), set v_j = Proj_Bj(v_j + x / mu_j), where 1 / mu_j is at most about
-        1 / step, and subtract step times the change from u. Return the sum of squared changes.
+        1 / step, and subtract step times the change from u.
         """
 
     @abstractmethod

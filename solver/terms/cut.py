@@ -54,8 +54,8 @@ class Cuts(Terms):
         count, slack, mass = _survey(self.edges, v, states, active)
         return Survey(active[:count], slack, mass, 3 * SWEEPS * count)
 
-    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
-        return _ascend(self.edges, v, active, u, step, SWEEPS, RELAXATION)
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
+        _ascend(self.edges, v, active, u, step, SWEEPS, RELAXATION)
 
     def add_stiffness(self, out: Floats) -> None:
         out += np.bincount(self.edges.ends.ravel(), np.repeat(2 * self.strengths(), 2), len(out))
@@ -109,25 +109,23 @@ def _survey(edges: Edges, v: Floats, states: States, active: Indices) -> tuple[i
 @kernel
 def _ascend(
     edges: Edges, v: Floats, active: Indices, u: Floats, step: float, sweeps: int, relax: float
-) -> float:
+) -> None:
     ends, forward, backward = edges
     rate = relax / (2 * step)
     lane = (len(active) + _LANES - 1) // _LANES
-    moved = 0.0
-    for _ in range(sweeps):
-        for start in range(lane):
+    for sweep in range(sweeps):
+        back = sweep % 2 == 1
+        for place in range(lane):
+            start = lane - 1 - place if back else place
             for turn in range(_LANES):
-                i = np.uint64(start + turn * lane)
+                i = np.uint64(start + (_LANES - 1 - turn if back else turn) * lane)
                 if i >= np.uint64(len(active)):
-                    break
+                    continue
                 e = active[i]
                 a, b = ends[e, 0], ends[e, 1]
                 ua, ub, old = u[a], u[b], v[e]
                 pull = min(max(ua, 0.0), 1.0) - min(max(ub, 0.0), 1.0)
-                new = min(max(old + rate * pull, -backward[e]), forward[e])
-                change = new - old
-                v[e] = new
-                u[a] = ua - step * change
-                u[b] = ub + step * change
-                moved += change * change
-    return moved
+                v[e] = new = min(max(old + rate * pull, -backward[e]), forward[e])
+                change = step * (new - old)
+                u[a] = ua - change
+                u[b] = ub + change

@@ -66,8 +66,8 @@ class Regions(Terms):
         count, slack, mass, entries = _survey(self.cliques, v, states, active)
         return Survey(active[:count], slack, mass, 10 * entries)
 
-    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
-        return _ascend(self.cliques, v, active, u, step, self._scratch())
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
+        _ascend(self.cliques, v, active, u, step, self._scratch())
 
     def add_stiffness(self, out: Floats) -> None:
         self.add_dual(np.repeat(self.strengths(), self.sizes), out)
@@ -171,10 +171,9 @@ def _project(scratch: _Scratch, size: int, weight: float, low: float, high: floa
 
 
 @kernel
-def _ascend(cliques: Cliques, v: Floats, active: Indices, u: Floats, step: float, scratch: _Scratch) -> float:
+def _ascend(cliques: Cliques, v: Floats, active: Indices, u: Floats, step: float, scratch: _Scratch) -> None:
     members, offsets, weights = cliques
     z = scratch.z
-    moved = 0.0
     for j in active:
         start, size = np.uint64(offsets[j]), offsets[j + 1] - offsets[j]
         rate = min(1 / step, _MAX_RATE * weights[j] * size)
@@ -191,8 +190,6 @@ def _ascend(cliques: Cliques, v: Floats, active: Indices, u: Floats, step: float
             change = new - v[start + i]
             v[start + i] = new
             u[members[start + i]] -= step * change
-            moved += change * change
-    return moved
 
 
 @kernel
