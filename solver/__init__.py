@@ -4,9 +4,11 @@ from solver.energy import Energy
 from solver.expansion import Expansion, expand
 from solver.groups import Groups
 from solver.labels import LabelEnergy
+from solver.published import minimize_published
 from solver.result import Progress, Result
 from solver.slg import minimize
 from solver.smoothing import smoothed
+from solver.terms.counts import robust_pn, square_root
 
 __all__ = [
     "Energy",
@@ -17,5 +19,8 @@ __all__ = [
     "Result",
     "expand",
     "minimize",
+    "minimize_published",
+    "robust_pn",
     "smoothed",
+    "square_root",
 ]

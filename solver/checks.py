@@ -10,6 +10,10 @@ from solver.groups import Groups, integers
 from solver.jit import kernel
 
 
+# Values may miss concavity by this fraction of their size: it is rounding error.
+SLACK = 2.0**-46
+
+
 def finite(values: ArrayLike, name: str) -> Floats:
     """A float64 copy with no NaN or infinity."""
     if np.iscomplexobj(values):
@@ -67,6 +71,28 @@ def groups(values: Groups | Iterable[ArrayLike], n: int, name: str) -> Groups:
         group = np.searchsorted(checked.offsets, at, side="right") - 1
         raise ValueError(f"{name}: index {indices[at]} is repeated in group {group}")
     return checked
+
+
+def regions(
+    values: Groups | Iterable[ArrayLike], scale: ArrayLike, n: int
+) -> tuple[Indices, Offsets, Floats]:
+    """The members, offsets and weights of the regions that are not empty."""
+    packed = groups(values, n, "regions")
+    filled = packed.sizes > 0
+    offsets = np.append(packed.offsets[:-1][filled], len(packed.indices))
+    return packed.indices.view(np.uint32), offsets, weights(scale, len(packed))[filled]
+
+
+def concave(t: Floats, values: Floats, size: Floats | float) -> None:
+    """Wherever t rises twice running, the middle value must not be below the chord of its neighbours.
+
+    `size` is the magnitude of the function that each value comes from.
+    """
+    left, right = t[1:-1] - t[:-2], t[2:] - t[1:-1]
+    sag = (values[:-2] - values[1:-1]) * right + (values[2:] - values[1:-1]) * left
+    convex = (left > 0) & (right > 0) & (sag > SLACK * np.broadcast_to(size, len(t))[1:-1] * (left + right))
+    if convex.any():
+        raise ValueError(f"phi is not concave: it bends upwards at {t[convex.argmax() + 1]:g}")
 
 
 def mask(values: ArrayLike, n: int, name: str = "mask") -> Mask:

@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 from solver import checks
 from solver.groups import Groups
 from solver.terms.base import Terms
+from solver.terms.concave import Concave, Function
+from solver.terms.counts import Counts, Curve
 from solver.terms.cut import Cuts
 from solver.terms.regions import Regions
+from solver.terms.threshold import Thresholds
 
 
 class Energy:
@@ -42,16 +45,51 @@ class Energy:
 
         If `directed`, pay only when the first end is in A and the second is not.
         """
-        ends = checks.edges(edges, self.n)
-        forward = checks.weights(weights, len(ends))
-        self.add(Cuts(ends, forward, np.zeros(len(ends)) if directed else forward))
+        self.add(Cuts.checked(self.n, edges, weights, directed))
+
+    def add_pairs(self, edges: ArrayLike, tables: ArrayLike) -> None:
+        """General 2-potentials: pay T[k in A, l in A] - T[0, 0] for each edge (k, l).
+
+        `tables` is m x 2 x 2, or one 2 x 2 table for all, with T[0, 1] + T[1, 0] >= T[0, 0] + T[1, 1].
+        """
+        modular, cuts = Cuts.tables(self.n, edges, tables)
+        self.c += modular
+        self.add(cuts)
 
     def add_regions(self, regions: Groups | Iterable[ArrayLike], weights: ArrayLike = 1.0) -> None:
         """Pay weight * |A & R| * |R - A| for each index array R. Regions may overlap."""
-        packed = checks.groups(regions, self.n, "regions")
-        self.add(
-            Regions(packed.indices.view(np.uint32), packed.offsets, checks.weights(weights, len(packed)))
-        )
+        self.add(Regions(*checks.regions(regions, weights, self.n)))
+
+    def add_counts(self, regions: Groups | Iterable[ArrayLike], phi: Curve, weights: ArrayLike = 1.0) -> None:
+        """Pay weight * (phi(|A & R|, |R|) - phi(0, |R|)) for each index array R.
+
+        `phi` takes two arrays and is concave in the first: `square_root`, `robust_pn(0.2)` or your own.
+        """
+        self.add(Counts.checked(self.n, regions, phi, weights))
+
+    def add_threshold(self, indices: ArrayLike, w: ArrayLike, y: float, d: float = 1.0) -> None:
+        """Pay d * min(y, w.e_A), where `w` has a weight for each of `indices`."""
+        self.add_thresholds([indices], w, y, d)
+
+    def add_thresholds(
+        self, groups: Groups | Iterable[ArrayLike], w: ArrayLike, y: ArrayLike, d: ArrayLike = 1.0
+    ) -> None:
+        """Many thresholds at once: `w` runs over all the groups end to end, `y` and `d` are per group."""
+        self.add(Thresholds.checked(self.n, groups, w, y, d))
+
+    def add_concave(self, indices: ArrayLike, w: ArrayLike, phi: Function) -> None:
+        """Pay phi(w.e_A) - phi(0) for any phi that is concave on [0, sum w]. It is faster if it takes arrays."""
+        self.add(Concave.checked(self.n, indices, w, phi))
+
+    def add_cover(self, sets: Groups | Iterable[ArrayLike], weights: ArrayLike = 1.0) -> None:
+        """Pay the weight of every item in the union of sets[k] over k in A. Items are numbered from 0."""
+        self.add(Thresholds.cover(self.n, sets, weights))
+
+    def add_queue(self, u: ArrayLike, v: ArrayLike, phi: Function) -> None:
+        """Pay (u.e_A) * phi(v.e_A), for u, v >= 0 and a concave phi that never rises. Takes n^2 memory."""
+        modular, terms = Concave.queue(self.n, u, v, phi)
+        self.c += modular
+        self.add(terms)
 
     def __call__(self, mask: ArrayLike) -> float:
         """The value of the set marked by n booleans."""

@@ -12,7 +12,7 @@ def integers(values: ArrayLike, name: str) -> NDArray[np.integer]:
     """`values` as an integer array. Floats and booleans are refused, unless there are none."""
     array = np.asarray(list(values) if isinstance(values, set | frozenset) else values)
     if array.size == 0:
-        return array.astype(np.int32)
+        return array.astype(np.uint32)
     if array.dtype.kind not in "iu":
         raise ValueError(f"{name} must be integers, not {array.dtype}")
     return array
@@ -48,13 +48,6 @@ class Groups:
     def sizes(self) -> Offsets:
         """The length of each group."""
         return np.diff(self.offsets)
-
-    def sums(self, values: NDArray) -> NDArray[np.float64]:
-        """For one value per entry of `indices`, the total in each group."""
-        totals = np.zeros(len(self))
-        filled = self.sizes > 0
-        totals[filled] = np.add.reduceat(values, self.offsets[:-1][filled], dtype=np.float64)
-        return totals
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

@@ -29,15 +29,12 @@ class LabelEnergy:
 
     def add_cut(self, edges: ArrayLike, weights: ArrayLike = 1.0) -> None:
         """Pay the weight of each of the m x 2 `edges` whose ends have different labels."""
-        ends = checks.edges(edges, self.n)
-        prices = checks.weights(weights, len(ends))
-        cuts = Cuts(ends, prices, prices)
+        cuts = Cuts.checked(self.n, edges, weights)
         self.cuts = Cuts.join([self.cuts, cuts]) if len(self.cuts.edges.ends) else cuts
 
     def add_regions(self, regions: Groups | Iterable[ArrayLike], weights: ArrayLike = 1.0) -> None:
         """Pay weight * (|R|^2 - sum_l n_l^2) / 2 for each region R that has n_l members of label l."""
-        packed = checks.groups(regions, self.n, "regions")
-        added = Regions(packed.indices.view(np.uint32), packed.offsets, checks.weights(weights, len(packed)))
+        added = Regions(*checks.regions(regions, weights, self.n))
         self.regions = Regions.join([self.regions, added]) if len(self.regions.sizes) else added
 
     def check(self, labels: ArrayLike, name: str = "labels") -> Labels:

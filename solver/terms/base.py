@@ -16,6 +16,8 @@ States = NDArray[np.uint8]
 
 # A sum is trusted to this fraction of the magnitudes that went into it.
 ROUNDING = 2.0**-44
+# 1 / mu_j is at most this many times the size of a term's dual vector, which would otherwise drown in rounding.
+MAX_RATE = 4
 
 
 class Survey(NamedTuple):
@@ -53,7 +55,7 @@ class Terms(ABC):
 
     @abstractmethod
     def project(self, v: Floats) -> None:
-        """Move each v_j to the nearest point of B_j, in place."""
+        """Move each v_j to the nearest point of B_j, in place. The family chooses the metric."""
 
     @abstractmethod
     def add_dual(self, v: Floats, g: Floats) -> None:
@@ -82,3 +84,11 @@ class Terms(ABC):
     @abstractmethod
     def add_greedy(self, rank: Offsets, gains: Floats) -> None:
         """Add to gains[k] the change in value when k joins the variables of lower rank."""
+
+    @abstractmethod
+    def curvature(self) -> tuple[float, float]:
+        """Written as thresholds d * min(y, w.e_A) with w <= 1, plus a modular part: sum d, and sum d * y."""
+
+    @abstractmethod
+    def threshold_gradient(self, z: Floats) -> Floats:
+        """The dual point that the paper's smoothing of those thresholds gives at z = x / mu."""

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from solver import checks
 from solver.arrays import Floats, Indices, Mask, Offsets
 from solver.jit import kernel
 from solver.terms.base import INSIDE, MOVING, States, Survey, Terms
@@ -28,6 +30,33 @@ class Cuts(Terms):
 
     def __init__(self, ends: Indices, forward: Floats, backward: Floats) -> None:
         self.edges = Edges(ends, forward, backward)
+
+    @classmethod
+    def checked(cls, n: int, edges: ArrayLike, weights: ArrayLike, directed: bool = False) -> Self:
+        """Edges or arcs from a caller's arguments."""
+        ends = checks.edges(edges, n)
+        forward = checks.weights(weights, len(ends))
+        return cls(ends, forward, np.zeros(len(ends)) if directed else forward)
+
+    @classmethod
+    def tables(cls, n: int, edges: ArrayLike, tables: ArrayLike) -> tuple[Floats, Self]:
+        """General 2-potentials, as a modular part and edges."""
+        ends = checks.edges(edges, n)
+        costs = checks.finite(tables, "tables")
+        if costs.shape not in ((2, 2), (len(ends), 2, 2)):
+            raise ValueError(f"tables must have shape (2, 2) or ({len(ends)}, 2, 2), not {costs.shape}")
+        costs = np.broadcast_to(costs, (len(ends), 2, 2))
+        neither, second, first, both = costs.reshape(-1, 4).T
+        bend = (first - neither) + (second - both)
+        convex = bend < -checks.SLACK * np.abs(costs).max(axis=(1, 2))
+        if convex.any():
+            raise ValueError(f"tables: entry {convex.argmax()} is not submodular (T01 + T10 < T00 + T11)")
+        bend = np.maximum(bend, 0)
+        # As much as possible goes on the edge: a large table then leaves no large costs that must cancel.
+        forward = np.clip(first - neither, 0, bend)
+        own = first - neither - forward
+        modular = np.bincount(ends[:, 0], own, n) + np.bincount(ends[:, 1], both - neither - own, n)
+        return modular.astype(np.float64), cls(ends, forward, bend - forward)
 
     @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
@@ -61,12 +90,23 @@ class Cuts(Terms):
         out += np.bincount(self.edges.ends.ravel(), np.repeat(2 * self.strengths(), 2), len(out))
 
     def lift(self, x: Floats) -> Floats:
-        first, second = self.edges.ends.T
-        return self.strengths() * (x.take(first) - x.take(second))
+        return self.strengths() * self._differences(x)
 
     def add_greedy(self, rank: Offsets, gains: Floats) -> None:
         ends, forward, backward = self.edges
         self.add_dual(np.where(rank[ends[:, 0]] < rank[ends[:, 1]], forward, -backward), gains)
+
+    def curvature(self) -> tuple[float, float]:
+        total = 2 * float(self.strengths().sum())
+        return total, total
+
+    def threshold_gradient(self, z: Floats) -> Floats:
+        middle = (self.edges.forward - self.edges.backward) / 2
+        return middle + self.strengths() * self._differences(z).clip(-1, 1)
+
+    def _differences(self, x: Floats) -> Floats:
+        first, second = self.edges.ends.T
+        return x.take(first) - x.take(second)
 
 
 @kernel

@@ -1,18 +1,19 @@
 """Quadratic regions: weight * |A & R| * |R - A|, the cut of a clique, at linear cost."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, Offsets
-from solver.groups import Groups
 from solver.jit import kernel
-from solver.terms.base import INSIDE, MOVING, ROUNDING, States, Survey, Terms
+from solver.terms.base import INSIDE, MAX_RATE, MOVING, ROUNDING, States, Survey
 from solver.terms.pooling import pool
+from solver.terms.potentials import Potentials
 
-# 1 / mu_j is at most this many times the strength, which bounds the number of buckets in a projection.
-_MAX_RATE = 4
+# The widest spread of a point to project, in strengths: 2 from the dual vector, and the rest from x.
+_SPREAD = 2 + MAX_RATE
 
 
 class Cliques(NamedTuple):
@@ -30,17 +31,19 @@ class _Scratch(NamedTuple):
     filled: Indices
 
 
-class Regions(Terms):
-    """The dual has one number for each member of each region. B_j is a permutahedron."""
+class Regions(Potentials):
+    """phi_j(t) = weight_j * t * (|R_j| - t), with compiled loops for all that a solve repeats."""
 
     def __init__(self, members: Indices, offsets: Offsets, weights: Floats) -> None:
+        super().__init__(members, offsets)
         self.cliques = Cliques(members, offsets, weights)
-        self.sizes = np.diff(offsets)
 
     @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
-        members, _, weights = map(np.concatenate, zip(*(batch.cliques for batch in batches), strict=True))
-        return cls(members, np.cumsum(np.concatenate([[0], *(batch.sizes for batch in batches)])), weights)
+        return cls(*cls.join_members(batches), np.concatenate([batch.cliques.weights for batch in batches]))
+
+    def heights(self, term: Offsets, t: Floats) -> Floats:
+        return self.cliques.weights[term] * t * (self.sizes[term] - t)
 
     def value(self, mask: Mask) -> float:
         return _value(self.cliques, mask)
@@ -49,17 +52,15 @@ class Regions(Terms):
         return self.cliques.weights * self.sizes
 
     def first_dual(self) -> Floats:
-        return np.zeros(len(self.cliques.members))
+        return np.zeros(len(self.members))
 
     def project(self, v: Floats) -> None:
-        members, offsets, _ = self.cliques
-        # Only differences matter to a projection, and they are kept within what the buckets can hold.
-        means = Groups(members, offsets).sums(v) / np.maximum(self.sizes, 1)
-        v -= np.repeat(means, self.sizes)
-        _project_all(self.cliques, v, self._scratch())
-
-    def add_dual(self, v: Floats, g: Floats) -> None:
-        scatter(self.cliques.members, v, g)
+        spread = self._per_term(np.maximum, v) - self._per_term(np.minimum, v)
+        if (spread > _SPREAD * self.strengths()).any():
+            super().project(v)
+        else:
+            at_rest = np.zeros(int(self.members.max(initial=0)) + 1)
+            self.ascend(v, np.arange(len(spread), dtype=np.uint32), at_rest, 0.0)
 
     def survey(self, v: Floats, states: States) -> Survey:
         active = np.empty(len(self.sizes), np.uint32)
@@ -67,33 +68,17 @@ class Regions(Terms):
         return Survey(active[:count], slack, mass, 10 * entries)
 
     def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
-        _ascend(self.cliques, v, active, u, step, self._scratch())
+        _ascend(self.cliques, v, active, u, step, _scratch(self._most))
 
-    def add_stiffness(self, out: Floats) -> None:
-        self.add_dual(np.repeat(self.strengths(), self.sizes), out)
-
-    def lift(self, x: Floats) -> Floats:
-        return np.repeat(self.strengths(), self.sizes) * x.take(self.cliques.members)
-
-    def add_greedy(self, rank: Offsets, gains: Floats) -> None:
-        members, offsets, weights = self.cliques
-        region = np.repeat(np.arange(len(weights)), self.sizes)
-        order = np.argsort(region * len(rank) + rank[members])
-        before = np.arange(len(members)) - offsets[region]
-        scatter(members[order], weights[region] * (self.sizes[region] - 1 - 2 * before), gains)
-
-    def _scratch(self) -> _Scratch:
-        most = int(self.sizes.max(initial=0)) + 2
-        z, sums, sizes = np.empty((3, most))
-        buckets = np.empty((most * (_MAX_RATE + 2) // 2, 2))
-        return _Scratch(z, buckets, sums, sizes, np.empty(most, np.int64), np.empty(most, np.uint32))
+    @cached_property
+    def _most(self) -> int:
+        return int(self.sizes.max(initial=0)) + 2
 
 
-@kernel
-def scatter(members: Indices, v: Floats, g: Floats) -> None:
-    """g[members] += v, with repeats added up."""
-    for i in range(len(members)):
-        g[members[i]] += v[i]
+def _scratch(size: int) -> _Scratch:
+    z, sums, sizes = np.empty((3, size))
+    buckets = np.empty((size * _SPREAD // 2, 2))
+    return _Scratch(z, buckets, sums, sizes, np.empty(size, np.int64), np.empty(size, np.uint32))
 
 
 @kernel
@@ -176,7 +161,7 @@ def _ascend(cliques: Cliques, v: Floats, active: Indices, u: Floats, step: float
     z = scratch.z
     for j in active:
         start, size = np.uint64(offsets[j]), offsets[j + 1] - offsets[j]
-        rate = min(1 / step, _MAX_RATE * weights[j] * size)
+        rate = min(1 / step, MAX_RATE * weights[j] * size)
         low, high, total = np.inf, -np.inf, 0.0
         for i in range(np.uint64(size)):
             z[i] = point = v[start + i] + rate * min(max(u[members[start + i]], 0.0), 1.0)
@@ -190,20 +175,3 @@ def _ascend(cliques: Cliques, v: Floats, active: Indices, u: Floats, step: float
             change = new - v[start + i]
             v[start + i] = new
             u[members[start + i]] -= step * change
-
-
-@kernel
-def _project_all(cliques: Cliques, v: Floats, scratch: _Scratch) -> None:
-    _, offsets, weights = cliques
-    z = scratch.z
-    for j in range(len(weights)):
-        start, size = offsets[j], offsets[j + 1] - offsets[j]
-        reach = (_MAX_RATE + 2) / 2 * weights[j] * size
-        low, high = np.inf, -np.inf
-        for i in range(size):
-            z[i] = min(max(v[start + i], -reach), reach)
-            low, high = min(low, z[i]), max(high, z[i])
-        if reach > 0.0:
-            _project(scratch, size, weights[j], low, high)
-        for i in range(size):
-            v[start + i] = z[i]
