@@ -10,7 +10,7 @@ from typing import Any
 from segmenter.classes import Colour
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import parse_colour
-from segmenter.io.text import folded, parse_json, read_text
+from segmenter.io.text import folded, parse_json, read_text, tidy
 
 # Column titles and JSON keys, without case or punctuation; in each field the surest comes first.
 _FIELDS = {
@@ -122,7 +122,7 @@ def _from_record(where: str, record: Mapping[str, Any]) -> Entry:
     if not isinstance(name, str):
         raise SegmenterError(f"{where}: the class has no name")
     ignored = folded(str(value.get("ignore"))).strip() in ("true", "yes", "1")
-    return Entry(" ".join(name.split()), number, colour, last, ignored)
+    return Entry(tidy(name), number, colour, last, ignored)
 
 
 def _colour(value: Any) -> Colour | None:

@@ -129,7 +129,9 @@ def _open(path: Path, start: bytes) -> Image.Image:
         try:
             import pillow_heif
         except ImportError:
-            raise SegmenterError(f"{path}: reading HEIC needs an extra: pip install pillow-heif") from None
+            raise SegmenterError(
+                f"{path}: reading HEIC needs the heic extra: pip install pillow-heif"
+            ) from None
         pillow_heif.register_heif_opener()
     # Our own limit replaces Pillow's, which is a global and so is put back for the rest of the program.
     with _pillow_limit:

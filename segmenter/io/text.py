@@ -2,6 +2,8 @@
 
 import codecs
 import json
+import locale
+import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -46,13 +48,18 @@ def parse_json(path: Path, text: str) -> Any:
 
 
 def folded(name: str) -> str:
-    """`name` in a form that compares equal whatever its letter case and the spelling of its accents."""
-    return unicodedata.normalize("NFC", name).casefold()
+    """`name` in a form that compares equal whatever its letter case and the coding of its characters."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def tidy(text: str) -> str:
+    """`text` on one line, with single spaces and no control characters."""
+    return " ".join(re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]", "", text).split())
 
 
 def some(items: Iterable[object], limit: int = 5) -> str:
     """The first few `items` for a message."""
-    names = [str(item) for item in items]
+    names = [tidy(str(item)) for item in items]
     return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if len(names) > limit else "")
 
 
@@ -65,15 +72,22 @@ def _marked_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if b"\0" in data:
+    if data.count(0) > len(data) / 20:
         return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     return "utf-8"
 
 
 def _decode_legacy(path: Path, data: bytes) -> str:
-    # Detection is unreliable on a few words, so the commonest code page gets the first try.
-    text, encoding = data.decode("cp1252", errors="replace"), "cp1252"
-    if not _looks_western(text):
+    as_utf8 = data.decode("utf-8", errors="replace")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
+        line = as_utf8[: as_utf8.index("\ufffd")].count("\n") + 1
+        raise SegmenterError(f"{path}: line {line} is not UTF-8, though the rest is; save it again as UTF-8")
+    # Detection is unreliable on a few words, so this computer's code page and the commonest come first.
+    for encoding in (locale.getencoding(), "cp1252"):
+        text = data.decode(encoding, errors="replace")
+        if "\ufffd" not in text and (encoding == locale.getencoding() or _looks_western(text)):
+            break
+    else:
         from charset_normalizer import from_bytes
 
         best = from_bytes(data, cp_isolation=_CODE_PAGES).best()

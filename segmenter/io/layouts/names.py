@@ -70,7 +70,7 @@ def is_image(path: PurePath) -> bool:
 
 def path_parts(written: str) -> tuple[str, ...]:
     """A path written on any system, as folded parts with no image extension on the last."""
-    parts = [part for part in re.split(r"[\\/]+", folded(written)) if part not in ("", ".", "..")]
+    parts = [part for part in re.split(r"[\\/]+", folded(written.strip())) if part not in ("", ".", "..")]
     if parts and is_image(last := PurePath(parts[-1])):
         parts[-1] = last.stem
     return tuple(parts)

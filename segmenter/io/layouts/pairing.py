@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from segmenter.errors import SegmenterError
+from segmenter.io.images import is_own_output
 from segmenter.io.layouts.layout import Layout, MaskFile, Pair, listed, relative
 from segmenter.io.layouts.names import (
     IMAGE_WORDS,
@@ -22,7 +23,7 @@ from segmenter.io.text import folded, some
 # Masks with these words in their folder or name give way to any others of the same images.
 _SECOND_CHOICE = frozenset(
     {"object", "instance", "instances", "panoptic", "color", "colour", "colored", "coloured", "rgb"}
-    | {"vis", "viz", "visualization", "visualisation", "overlay", "overlays", "preview"}
+    | {"vis", "viz", "visualization", "visualisation", "overlay", "overlays", "preview", "output"}
 )
 
 Key = tuple[str, ...]
@@ -150,7 +151,8 @@ class _Finder:
 def _family(mask: File, image: File) -> Family:
     """The words that set this mask, and the others made with it, apart from their images."""
     in_folders = set(words("/".join(mask.folders))) - set(words("/".join(image.folders))) - set(SPLIT_WORDS)
-    return frozenset(in_folders | (set(words(mask.path.stem)) - set(words(image.path.name))))
+    in_name = set(words(mask.path.stem)) - set(words(image.path.name))
+    return frozenset(in_folders | in_name | ({"output"} if is_own_output(mask.path) else set()))
 
 
 def _choose(families: dict[Family, dict[File, File]], root: Path) -> tuple[dict[File, File], list[Path]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from segmenter.errors import SegmenterError
 from segmenter.io.pixels import Shape
+from segmenter.io.text import tidy
 
 
 @contextmanager
@@ -21,7 +22,7 @@ def well_formed(path: Path, what: str) -> Iterator[None]:
     except KeyError as error:
         raise SegmenterError(f"{path}: {what} lacks {error}") from error
     except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
-        raise SegmenterError(f"{path}: {what} is malformed ({' '.join(str(error).split())})") from error
+        raise SegmenterError(f"{path}: {what} is malformed ({tidy(str(error))})") from error
 
 
 def declared_shape(height: Any, width: Any) -> Shape | None:
@@ -43,4 +44,4 @@ def class_name(value: Any) -> str:
     """A label's text on one line."""
     if not isinstance(value, str | int) or not str(value).strip():
         raise ValueError(f"{value!r} is not a class name")
-    return " ".join(str(value).split())
+    return tidy(str(value))

@@ -22,7 +22,9 @@ def assign_splits(
     """The pairs of each split that has any, and notes. If `strict`, lists that name no pair are an error."""
     index = defaultdict(list)
     for number, pair in enumerate(pairs):
-        index[path_parts(pair.image.name)[-1]].append(number)
+        index[_without_zeros(path_parts(pair.image.name)[-1])].append(number)
+    if strict and "train" in lists and not lists["train"].lines:
+        raise SegmenterError(f"{lists['train'].path}: lists no images; fill it in or remove it")
     members: dict[str, set[int]] = {}
     notes = []
     for split, source in lists.items():
@@ -60,12 +62,17 @@ def assign_splits(
     return {s: [pairs[n] for n in sorted(members[s])] for s in SPLITS if members.get(s)}, notes
 
 
+def _without_zeros(name: str) -> str:
+    """Spreadsheets turn the name 007 into 7."""
+    return name.lstrip("0") if name.isdigit() else name
+
+
 def _named(line: str, split: str, pairs: list[Pair], index: dict[str, list[int]]) -> list[int]:
     """The pairs that a line names: the whole line is a name or a path, or one of its columns is."""
     image_then_mask = re.split(r"(?<=\.[A-Za-z]{3})\s+|(?<=\.[A-Za-z]{4})\s+", line)
     for column in [image_then_mask[0], *re.split(r"[,;\t|]", line), line]:
         parts = path_parts(column.strip().strip("\"'"))
-        if parts and (numbers := index.get(parts[-1])):
+        if parts and (numbers := index.get(_without_zeros(parts[-1]))):
             fit = {
                 n: (shared_ending(parts, path_parts(str(pairs[n].image))), pairs[n].split == split)
                 for n in numbers

@@ -90,6 +90,10 @@ class Census:
         """The key of each value of one mask."""
         return self.reading.keys(tally.kind, tally.values, tally.colours).tolist()
 
+    def pixels(self, keys: list[int]) -> int:
+        """The number of pixels that have one of `keys`."""
+        return sum(self.counts[key].pixels for key in keys if key in self.counts)
+
     @property
     def kind(self) -> Kind:
         """What the keys are."""
@@ -130,7 +134,7 @@ def _choose_reading(tallies: list[Tally], numbers_declared: bool) -> Reading:
         levels = {colour // GREY_STEP for colour in colours}
         plain = {value for tally in by_kind[Kind.GREY] for value in tally.values.tolist()}
         is_black_and_white = (min(levels), max(levels)) == (0, 255) and not 2 < len(levels) <= 16
-        if not consistent or is_black_and_white or max(levels) < 64 or levels <= plain:
+        if not consistent or is_black_and_white or max(levels - {255}) < 64 or levels <= plain:
             return Reading.LEVEL
     return Reading.NUMBER if consistent or numbers_declared else Reading.COLOUR
 

@@ -77,6 +77,15 @@ def settle_transparency(groups: list[Group], *, as_class: bool) -> None:
         clear.ignored = f"not labelled; {OVERRIDE}"
 
 
+def find_white_background(groups: list[Group], census: Census) -> None:
+    """One colour painted on a larger area of white is an object, as it is on black."""
+    live = [group for group in groups if not group.ignored]
+    if census.reading is Reading.COLOUR and len(live) == 2 and not any(g.is_background for g in live):
+        larger = max(live, key=lambda group: census.pixels(group.keys))
+        if larger.colour == 0xFFFFFF:
+            larger.number = 0
+
+
 def as_object_masks(groups: list[Group], census: Census) -> bool:
     """Whether the masks show one object on a background. If so, give the groups the numbers 0 and 1."""
     live = [group for group in groups if not group.ignored]

@@ -48,13 +48,14 @@ def match_values(groups: list[Group], census: Census, entries: list[Entry], sour
     entries, matches = max(readings, key=lambda reading: sum(group in reading[1] for group in live))
     for group in live:
         if group not in matches and not group.is_background:
-            count = census.counts[group.keys[0]]
+            count = next(census.counts[key] for key in group.keys if key in census.counts)
             if census.reading is Reading.COLOUR and count.pixels < census.size / 1000 and not count.wide:
                 group.ignored = f"specks that {source} does not list"
                 continue
+            value = f"{group.colour or 0:06x}" if group.number is None else group.number
             raise SegmenterError(
                 f"{count.example}: has the {group.origin}, which {source} does not list; add it there, or "
-                f"leave it out with --ignore {group.origin.split()[-1].replace('#', '')}"
+                f"leave it out with --ignore {value}"
             )
     return _apply(groups, entries, matches)
 

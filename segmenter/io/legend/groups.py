@@ -8,6 +8,7 @@ import numpy as np
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import JPEG_TOLERANCE, hex_text, nearest, unpack
 from segmenter.io.legend.census import MOST_VALUES, Census, Reading
+from segmenter.io.legend.soft import soft_white
 from segmenter.io.masks import CLEAR, GREY_STEP
 from segmenter.io.text import folded
 
@@ -41,8 +42,7 @@ def is_background_name(name: str) -> bool:
 def group_keys(census: Census, *, declared: bool) -> list[Group]:
     """The groups of a dataset's mask files. `declared` says that a class file vouches for the values."""
     keys = [key for key in census.counts if key != CLEAR]
-    if census.reading is not Reading.COLOUR and (white := _soft_white(census, keys)):
-        _refuse_numbers_among_soft(census)
+    if census.reading is not Reading.COLOUR and (white := soft_white(census, keys)):
         half = (white + 1) // 2
         dark = Group(list(range(half)), f"values below {half}", 0, 0, is_grey=True)
         groups = [
@@ -53,7 +53,7 @@ def group_keys(census: Census, *, declared: bool) -> list[Group]:
         if not declared:
             _refuse_photographs(census)
         groups = _clusters(census, keys) if census.lossy else [_single(census, key) for key in keys]
-        if not census.lossy and (blends := _blends(census, keys)):
+        if not census.lossy and (blends := _blends(census, keys, declared)):
             groups = [group for group in groups if group.keys[0] not in blends]
             groups.append(Group(sorted(blends), f"{len(blends)} rare values", ignored="blends and specks"))
     if CLEAR in census.counts:
@@ -66,39 +66,7 @@ def _single(census: Census, key: int) -> Group:
         return Group([key], f"colour {hex_text(key)}", colour=key)
     colour = census.counts[key].colour
     shown = colour if colour != CLEAR and key <= 255 else None
-    return Group([key], f"value {key}", key, shown, is_grey=not census.has_palette)
-
-
-def _soft_white(census: Census, keys: list[int]) -> int | None:
-    """The level of white, if the masks are black and white with only edges and noise in between."""
-    if not keys or keys[0] < 0 or keys[-1] > 65535:
-        return None
-    white = 255 if keys[-1] <= 255 else 65535
-    between = [key for key in keys if white / 8 < key < white * 7 / 8]
-    bright = [key for key in keys if key >= white * 7 / 8]
-    is_graded = (len(between) >= 3 and between[-1] > white * 5 / 8) or len(bright) >= 6
-    if not bright or not (census.lossy or is_graded):
-        return None
-    counts = [census.counts[key] for key in between]
-    pixels = sum(count.pixels for count in counts)
-    if pixels > census.size / 2 or sum(count.solid for count in counts) > 0.1 * pixels:
-        return None
-    if census.lossy and pixels > census.size / 100:
-        # A small grey class in a JPEG is never quite flat, but its levels crowd together.
-        levels = np.bincount(between, [count.wide for count in counts])
-        if np.convolve(levels, np.ones(17)).max() > pixels / 4:
-            return None
-    return white
-
-
-def _refuse_numbers_among_soft(census: Census) -> None:
-    for tally in census.tallies:
-        keys = census.keys(tally)
-        if not tally.lossy and 0 < max(keys) < 16 and tally.counts[np.argmax(keys), 1]:
-            raise SegmenterError(
-                f"{tally.path}: holds class numbers, but other masks are black and white with soft edges; "
-                "save all masks in one form"
-            )
+    return Group([key], f"value {key}", key, shown, is_grey=colour == key * GREY_STEP)
 
 
 def _refuse_photographs(census: Census) -> None:
@@ -114,13 +82,14 @@ def _clusters(census: Census, keys: list[int]) -> list[Group]:
     """The flat colours of lossy masks, each with the noise around it."""
     counts = [census.counts[key] for key in keys]
     colours = np.array([count.colour for count in counts], int)
+    noise = 15 if census.reading is Reading.COLOUR else 4  # in a flat area; colours have been rounded
     centres: list[int] = []
     for n in sorted(range(len(keys)), key=lambda n: -counts[n].wide - counts[n].solid):
         if counts[n].wide < max(3, census.size / 20_000):
             continue
         if nearest(colours[[n]], colours[centres], JPEG_TOLERANCE)[0] < 0:
             centres.append(n)
-        elif counts[n].solid > census.size / 50 and nearest(colours[[n]], colours[centres], 15)[0] < 0:
+        elif counts[n].solid > census.size / 50 and nearest(colours[[n]], colours[centres], noise)[0] < 0:
             centres = []
             break
     if not centres or (census.reading is not Reading.COLOUR and 0 < keys[-1] < 32):
@@ -139,7 +108,7 @@ def _clusters(census: Census, keys: list[int]) -> list[Group]:
     return groups
 
 
-def _blends(census: Census, keys: list[int]) -> set[int]:
+def _blends(census: Census, keys: list[int], declared: bool) -> set[int]:
     """The keys that smoothing or resizing left between the areas of real classes."""
     counts = census.counts
     solid = [key for key in keys if counts[key].solid > counts[key].pixels / 20]
@@ -149,6 +118,11 @@ def _blends(census: Census, keys: list[int]) -> set[int]:
     if census.reading is not Reading.COLOUR:
         # Between class numbers such as 3 and 5, a thin 4 is a class.
         spread = min(np.diff(solid)) >= 16 and all(counts[key].colour == key * GREY_STEP for key in solid)
+        if not spread and not declared and len(faint) > max(32, len(solid)):
+            raise SegmenterError(
+                f"{counts[faint[0]].example}: smoothing has blended the class numbers into {len(faint)} "
+                "other values; resize masks by nearest neighbour, or list the classes with --classes"
+            )
         return set(faint) if spread and len(faint) >= 8 else set()
     mixed = [key for key, between in zip(faint, _between(faint[:200], solid[:256]), strict=False) if between]
     most = counts[mixed[0]].pixels if len(mixed) >= 3 else census.size / 100_000

@@ -105,7 +105,7 @@ def build_legend(
         census.reading,
         {key: positions[group] for group in live for key in group.keys},
         tuple(some((g.origin for g in live if positions[g] == n and g.keys), 2) for n in range(len(classes))),
-        tuple((_ignored_text(g), _pixels(g, census)) for g in groups if g.ignored and g.keys),
+        tuple((_ignored_text(g), census.pixels(g.keys)) for g in groups if g.ignored and g.keys),
         tuple(notes),
         published,
     )
@@ -133,6 +133,8 @@ def _from_masks(
     is_unpainted = has_background and not any(group.is_background for group in groups)
     conventions.settle_transparency(groups, as_class=is_unpainted or not ignoring.automatic)
     numbers = [group.number for group in groups]
+    if not class_file:
+        conventions.find_white_background(groups, census)
     if conventions.as_object_masks(groups, census):
         if class_file and (objects := declared.match_objects(groups, entries)):
             return objects
@@ -213,7 +215,8 @@ def _add_classes(known: Classes, groups: list[Group], positions: dict[Group, int
         if name not in added:
             added[name] = len(classes)
             if any(label.number == number for label in classes):
-                number = 1 + max([label.number for label in classes] + [g.number or 0 for g in groups])
+                taken = {label.number for label in classes} | {other.number for other in groups}
+                number = next(free for free in itertools.count(1) if free not in taken)
             used = [label.colour for label in classes]
             colour = None if group.colour is None or group.is_grey else unpack(group.colour)
             if colour is None or not _stands_out(colour, used):
@@ -252,7 +255,3 @@ def _check_count(groups: list[Group], known: Classes | None, root: Path) -> None
 
 def _ignored_text(group: Group) -> str:
     return (f"{group.name}, {group.origin}" if group.name else group.origin) + f" ({group.ignored})"
-
-
-def _pixels(group: Group, census: Census) -> int:
-    return sum(census.counts[key].pixels for key in group.keys if key in census.counts)

@@ -92,6 +92,12 @@ def test_encodings_and_line_endings(folder, encoding, ending):
     )
 
 
+def test_mixed_encodings_are_refused(folder):
+    folder.path("c.txt").write_bytes("été\nforêt\n".encode() + "café".encode("cp1252"))
+    with pytest.raises(SegmenterError, match="line 3 is not UTF-8"):
+        read_class_file(folder.path("c.txt"))
+
+
 def test_other_code_page_is_detected_and_reported(folder, caplog):
     names = ["небо", "дорога", "здание", "автомобиль", "пешеход"]
     assert [e.name for e in read_class_file(folder.write("c.txt", "\n".join(names), "cp1251"))] == names

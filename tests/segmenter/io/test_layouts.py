@@ -137,6 +137,15 @@ def test_lists_of_other_images(folder):
     folder.write("train.txt", "other")
     with pytest.raises(SegmenterError, match="split lists name none"):
         folder.open()
+    folder.write("train.txt", "")
+    with pytest.raises(SegmenterError, match="lists no images"):
+        folder.open()
+
+
+def test_list_that_a_spreadsheet_has_changed(folder):
+    build(folder, "images/00{n}.jpg", "masks/00{n}.png")
+    folder.write("test.csv", "name;\n2;\n\xa0003\xa0;")
+    assert stems(folder.open()) == {"train": ["001"], "test": ["002", "003"]}
 
 
 def test_clutter_and_files_without_a_partner(folder):
@@ -162,7 +171,9 @@ def test_a_mask_never_takes_the_image_of_another_folder(folder):
     assert stems(folder.open()) == {"train": ["2"]}
 
 
-@pytest.mark.parametrize("other", ["masks_color/{n}.png", "masks_old/{n}.png", "masks/{n}_instance.png"])
+@pytest.mark.parametrize(
+    "other", ["masks_color/{n}.png", "masks_old/{n}.png", "masks/{n}_instance.png", "seg/{n}.mask.png"]
+)
 def test_the_plain_set_of_masks_is_chosen(folder, other):
     values = build(folder, "images/{n}.jpg", "masks/{n}.png")
     for n in (1, 2, 3):

@@ -135,8 +135,8 @@ def test_palettes_that_differ_go_by_colour(folder):
 def test_grey_palettes_go_by_level(folder):
     folder.masks(folder.stripes(0, 1), palette=[WHITE, BLACK])
     assert folder.reads_as(folder.open(), 1, 0)
-    folder.masks(folder.stripes(0, 1, 2), palette=[BLACK, (3, 3, 3), (7, 7, 7)])
-    assert folder.reads_as(folder.open(), 0, 3, 7)
+    folder.masks(folder.stripes(0, 1, 2, 3), palette=[BLACK, (3, 3, 3), (7, 7, 7), WHITE])
+    assert folder.reads_as(folder.open(), 0, 3, 7, -1)
 
 
 def test_colours(folder):
@@ -146,6 +146,35 @@ def test_colours(folder):
     assert folder.reads_as(dataset, 2, 0, 1)
     assert folder.reads_as(dataset, 0, 3, position=1)
     assert folder.reads_as(folder.open(ignore=["0,0,0"]), 1, -1, 0)
+
+
+@pytest.mark.parametrize(("paper", "paint"), [(BLACK, RED), (WHITE, RED)])
+def test_one_colour_is_an_object(folder, paper, paint):
+    folder.masks(folder.stripes(paper, paint, paper))
+    assert folder.names(folder.open()) == {0: "background", 1: "object"}
+    assert folder.reads_as(folder.open(), 0, 1, 0)
+
+
+@pytest.mark.parametrize("speck", [2, 254])
+def test_specks_in_black_and_white(folder, speck):
+    mask = np.uint8(255) * (disc() < 28)
+    mask[3, 3] = speck
+    folder.masks(mask)
+    assert np.array_equal(folder.numbers(folder.open()), mask > 127)
+
+
+def test_enlarged_soft_mask(folder):
+    soft = np.clip(20 * (26 - disc()), 0, 255).astype(np.uint8).repeat(4, 0).repeat(4, 1)
+    folder.masks(soft)
+    assert np.array_equal(folder.numbers(folder.open()), soft > 127)
+
+
+@pytest.mark.parametrize(("suffix", "cause"), [(".jpg", "lossy compression"), (".png", "nearest neighbour")])
+def test_blurred_class_numbers_are_not_taken_for_black_and_white(folder, suffix, cause):
+    numbers = np.select([disc() < 16, np.arange(80) < 40], [255, 7]).astype(np.uint8)
+    folder.masks(np.asarray(Image.fromarray(numbers).resize((150, 130))), suffix=suffix)
+    with pytest.raises(SegmenterError, match=cause):
+        folder.open()
 
 
 def test_a_class_one_pixel_wide_is_kept(folder):
