@@ -6,8 +6,8 @@ from solver.groups import Groups
 from solver.labels import LabelEnergy
 from solver.published import minimize_published
 from solver.result import Progress, Result
-from solver.slg import minimize
 from solver.smoothing import smoothed
+from solver.solve import minimize
 from solver.terms.counts import robust_pn, square_root
 
 __all__ = [

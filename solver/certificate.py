@@ -13,11 +13,7 @@ from solver.terms.base import ROUNDING
 class Bounds(NamedTuple):
     value: float
     lower_bound: float
-    rounding: float  # the gap that float64 cannot tell from zero
-
-    def within(self, tol: float) -> bool:
-        """Whether the gap is at most tol * |value|, but for rounding."""
-        return self.value - self.lower_bound <= tol * abs(self.value) + self.rounding
+    certified: bool
 
 
 def gradient(f: Energy, duals: Sequence[Floats]) -> Floats:
@@ -28,11 +24,30 @@ def gradient(f: Energy, duals: Sequence[Floats]) -> Floats:
     return g
 
 
-def bounds(f: Energy, mask: Mask, duals: Sequence[Floats], g: Floats) -> Bounds:
-    """f(mask) and sum_k min(g_k, 0), for g = gradient(f, duals)."""
+def feasible(f: Energy, duals: Sequence[Floats]) -> list[Floats]:
+    """The dual point of `f` nearest to any arrays of the right shapes."""
+    nearest = [v.copy() for v in duals]
+    for terms, v in zip(f.terms, nearest, strict=True):
+        # A projection is only accurate relative to its input, so one from far away is repeated.
+        before = np.inf
+        while (size := np.abs(v).max(initial=0)) < before / 4:
+            terms.project(v)
+            before = size
+    return nearest
+
+
+def bounds(f: Energy, mask: Mask, duals: Sequence[Floats], g: Floats, tol: float = 0.0) -> Bounds:
+    """f(mask), sum_k min(g_k, 0) for g = gradient(f, duals), and whether they meet.
+
+    They meet if the gap is at most tol * |value| plus the rounding error of the sums behind it.
+    """
     value, lower = f(mask), float(np.minimum(g, 0).sum())
-    mass = abs(lower) + sum(float(np.abs(v).sum()) for v in duals)
-    return Bounds(value, min(lower, value), 4 * ROUNDING * mass)
+
+    def meet(mass: float) -> bool:
+        return -4 * ROUNDING * mass <= value - lower <= tol * abs(value) + 4 * ROUNDING * mass
+
+    certified = meet(-lower) or meet(sum(float(np.abs(v).sum()) for v in duals) - lower)
+    return Bounds(value, min(lower, value), certified)
 
 
 def best_level_set(f: Energy, x: Floats) -> Mask:

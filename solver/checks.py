@@ -12,6 +12,8 @@ from solver.jit import kernel
 
 # Values may miss concavity by this fraction of their size: it is rounding error.
 SLACK = 2.0**-46
+# Beyond this, squares and sums could overflow.
+_HUGE = 1e100
 
 
 def finite(values: ArrayLike, name: str) -> Floats:
@@ -19,9 +21,9 @@ def finite(values: ArrayLike, name: str) -> Floats:
     if np.iscomplexobj(values):
         raise ValueError(f"{name} must be real, not complex")
     array = np.array(values, dtype=np.float64, order="C")
-    if not np.isfinite(array).all():
-        at = int(np.argmin(np.isfinite(array)))
-        raise ValueError(f"{name} must be finite, with no NaN: entry {at} is {array.flat[at]}")
+    if not -_HUGE <= array.min(initial=0) <= array.max(initial=0) <= _HUGE:
+        at = int(np.argmin(np.abs(array) <= _HUGE))
+        raise ValueError(f"{name} must be finite (no NaN, at most {_HUGE:g}): entry {at} is {array.flat[at]}")
     return array
 
 

@@ -5,38 +5,77 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solver import persistence
 from solver.arrays import Labels
-from solver.energy import Energy
 from solver.labels import LabelEnergy
 from solver.moves import move_energy
-from solver.slg import minimize
+from solver.solve import minimize
+from solver.terms.base import ROUNDING
+
+# Settling a label costs a solve, which is repaid only if it holds this share of the variables that are left.
+WORTH_SETTLING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
+    """Labels that no single expansion move improves, if `converged`. With two labels that is the minimum."""
+
     labels: Labels
     value: float
     moves: int  # how many two-label problems were solved
-    converged: bool  # whether no expansion move can lower the value
+    converged: bool
 
 
 def expand(g: LabelEnergy, start: ArrayLike | None = None, max_sweeps: int | None = None) -> Expansion:
-    """Let each label in turn take over the best set of variables, until none can gain."""
+    """Let each label in turn take over the best set of variables, until none can gain.
+
+    start: n labels; by default each variable's cheapest. The value never rises above theirs.
+    max_sweeps: the most turns that one label gets.
+    """
+    if max_sweeps is not None and not max_sweeps >= 0:
+        raise ValueError(f"max_sweeps must be zero or more, not {max_sweeps}")
     labels = g.costs.argmin(axis=1).astype(np.int32) if start is None else g.check(start, "start")
-    if g.n_labels == 2 and max_sweeps != 0:
-        f = Energy(g.costs[:, 1] - g.costs[:, 0])
-        f.add(g.cuts)
-        f.add(g.regions)
-        labels = minimize(f, start=labels).mask.astype(np.int32)
-        return Expansion(labels, g(labels), 1, True)
+    moves, converged = 0, g.n_labels == 1
+    if not converged and max_sweeps != 0:
+        if g.n_labels == 2:
+            best = minimize(persistence.one_against_all(g, 1), start=labels)
+            labels, moves, converged = best.mask.astype(np.int32), 1, best.certified
+        else:
+            rest, free, settling = _settle(g, labels)
+            labels[free], moves, converged = _sweep(rest, labels[free], max_sweeps)
+            moves += settling
+    return Expansion(labels, g(labels), moves, converged)
+
+
+def _settle(g: LabelEnergy, labels: Labels) -> tuple[LabelEnergy, np.ndarray, int]:
+    """Write in the labels that are certain. Return the energy of the rest, their numbers, and the solves made."""
+    free = np.arange(g.n)
+    tried: list[int] = []
+    while g.n:
+        counts = np.bincount(labels[free], minlength=g.n_labels)
+        counts[tried] = 0
+        alpha = int(counts.argmax())
+        if counts[alpha] < WORTH_SETTLING * g.n:
+            break
+        tried.append(alpha)
+        certain = minimize(persistence.one_against_all(g, alpha), start=labels[free] == alpha)
+        if certain.certified and certain.mask.any():
+            labels[free[certain.mask]] = alpha
+            g, free = persistence.without(g, certain.mask, alpha), free[~certain.mask]
+    return g, free, len(tried)
+
+
+def _sweep(g: LabelEnergy, labels: Labels, max_sweeps: int | None) -> tuple[Labels, int, bool]:
+    """Expansion moves, commonest label first. Return the labels, the moves made, and whether they converged."""
     order = np.argsort(-np.bincount(labels, minlength=g.n_labels), kind="stable").tolist()
-    moves = settled = 0
-    while settled < g.n_labels and (max_sweeps is None or moves < max_sweeps * g.n_labels):
+    moves, idle, exact = 0, 0 if g.n else g.n_labels, True
+    while idle < g.n_labels and (max_sweeps is None or moves < max_sweeps * g.n_labels):
         alpha = order[moves % g.n_labels]
-        best = minimize(move_energy(g, labels, alpha), start=np.zeros(g.n, bool))
-        moves += 1
-        settled += 1
-        if best.value < -1e-9:
+        f = move_energy(g, labels, alpha)
+        best = minimize(f, start=np.zeros(g.n, bool))
+        moves, idle, exact = moves + 1, idle + 1, exact and best.certified
+        # A gain within rounding error is a tie, and taking ties could go round for ever.
+        if best.value < -4 * ROUNDING * np.abs(f.c[best.mask]).sum():
             labels[best.mask] = alpha
-            settled = 1
-    return Expansion(labels, g(labels), moves, settled == g.n_labels)
+            idle = 1
+    return labels, moves, exact and idle == g.n_labels

@@ -79,7 +79,6 @@ def _smoothed_duals(f: Energy, x: Floats, mu: float) -> list[Floats]:
 
 
 def _result(f: Energy, mask: Mask, duals: list[Floats], x: Floats, iterations: int, reason: Reason) -> Result:
-    for terms, v in zip(f.terms, duals, strict=True):
-        terms.project(v)  # x / mu is large, and its rounding error can leave v just outside the polytope
+    duals = certificate.feasible(f, duals)  # x / mu is large, and its rounding error can leave the polytopes
     value, lower_bound, _ = certificate.bounds(f, mask, duals, certificate.gradient(f, duals))
     return Result(mask, value, lower_bound, reason, x, iterations, tuple(duals))

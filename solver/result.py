@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from solver.arrays import Floats, Mask
 
-Reason = Literal["certified", "max_iter", "time_limit", "callback"]
+Reason = Literal["certified", "max_iter", "time_limit", "callback", "stalled"]
 
 
 class Progress(NamedTuple):

@@ -13,14 +13,11 @@ and looking ahead gives the momentum.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from solver import certificate, checks
+from solver import certificate
 from solver.arrays import Floats, Mask
-from solver.budget import Budget, Callback
 from solver.energy import Energy
-from solver.jit import kernel
-from solver.result import Reason, Result
+from solver.jit import fast_kernel, kernel
 from solver.stepsize import StepSize
 from solver.terms.base import INSIDE, MOVING, ROUNDING, States, Survey
 
@@ -28,9 +25,6 @@ from solver.terms.base import INSIDE, MOVING, ROUNDING, States, Survey
 _LEVEL = 0.4871
 # The most iterations between two surveys.
 _MAX_RUN = 16
-# Surveys to wait, once the gap is down to the rounding error of large terms, for small terms to settle.
-_PATIENCE = 12
-NEAR = 0.0
 
 
 class Descent:
@@ -51,7 +45,7 @@ class Descent:
 
     def survey(self) -> float:
         """Choose the candidate set and the active terms. Return the gap between that set and the dual."""
-        wrong = _classify(self.x, self.u, self.states, NEAR) / self.size.step
+        wrong = _classify(self.x, self.u, self.states) / self.size.step
         self.surveys = [terms.survey(v, self.states) for terms, v in zip(self.terms, self.duals, strict=True)]
         self.rounding = ROUNDING * sum(survey.mass for survey in self.surveys)
         return wrong + sum(survey.slack for survey in self.surveys)
@@ -62,98 +56,51 @@ class Descent:
         work = self.f.n / 2 + sum(survey.work for survey in self.surveys)
         return int(min(1 + everything / (1 + work), _MAX_RUN))
 
-    def iterate(self) -> None:
-        """Update the active terms, then x."""
-        step = self.size.step
+    def iterate(self) -> bool:
+        """Update the active terms, then x. Return whether anything moved."""
+        step, dual_move = self.size.step, 0.0
         for terms, v, survey in zip(self.terms, self.duals, self.surveys, strict=True):
-            terms.ascend(v, survey.active, self.u, step)
-        _descend(self.x, self.u)
-        self.size.observe(self.x, self.duals)
+            if len(survey.active):
+                dual_move += terms.ascend(v, survey.active, self.u, step)
+        primal_move = _descend(self.x, self.u)
+        self.size.observe(primal_move, dual_move)
         if self.size.step != step:
-            self.u = self.x - (self.x - self.u) * (self.size.step / step)
+            _rescale(self.x, self.u, self.size.step / step)
+        return primal_move + dual_move > ROUNDING**2
 
-    def certify(self, mask: Mask) -> certificate.Bounds:
+    def certify(self, mask: Mask, tol: float) -> certificate.Bounds:
         """Bounds computed afresh on the whole problem. This also clears the rounding drift of `u`."""
         g = certificate.gradient(self.f, self.duals)
         self.u = self.x - self.size.step * g
-        return certificate.bounds(self.f, mask, self.duals, g)
+        return certificate.bounds(self.f, mask, self.duals, g, tol)
 
 
-def minimize(
-    f: Energy,
-    *,
-    start: Result | ArrayLike | None = None,
-    tol: float = 0.0,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    callback: Callback | None = None,
-) -> Result:
-    """Find a set of least value, with proof.
-
-    start: n booleans near the answer, or the result of an earlier solve. If that had terms of the same
-        shapes, its dual point is used too, whatever the costs and weights were.
-    tol: stop once gap <= tol * |value|. Zero asks for the minimum, to the rounding error of float64.
-    max_iter, time_limit: budgets in iterations and seconds. When one runs out the result is the best level
-        set of x, with a true lower bound.
-    callback: called with a `Progress` every few iterations; returning True stops the solve.
-    """
-    if not 0 <= tol < np.inf:
-        raise ValueError(f"tol must be finite and zero or more, not {tol}")
-    budget = Budget(max_iter, time_limit, callback)
-    descent = Descent(f, *_starting_point(f, start))
-    allowed = tol * float(np.abs(f.c).sum()) if tol else 0.0
-    waited = 0
-    reason: Reason | None = None
-    while True:
-        gap = descent.survey()
-        reason = budget.report(gap, descent.x) or budget.spent()
-        waited += gap <= descent.rounding
-        if gap <= allowed or waited > _PATIENCE or reason:
-            mask = descent.mask
-            bounds = descent.certify(mask)
-            if reason and not bounds.within(tol):
-                mask = min(mask, certificate.best_level_set(f, descent.x), key=f)
-                bounds = descent.certify(mask)
-            reason = "certified" if bounds.within(tol) else reason
-            if reason:
-                return Result(mask, *bounds[:2], reason, descent.x, budget.iterations, descent.duals)
-            allowed = tol * abs(bounds.value)
-        for _ in range(descent.run_length()):
-            descent.iterate()
-            budget.iterations += 1
-            if budget.spent():
-                break
-
-
-def _starting_point(f: Energy, start: Result | ArrayLike | None) -> tuple[Floats, list[Floats]]:
-    duals = [terms.first_dual() for terms in f.terms]
-    if start is None:
-        return (f.c < 0).astype(np.float64), duals
-    if not isinstance(start, Result):
-        return checks.mask(start, f.n, "start").astype(np.float64), duals
-    if [len(v) for v in start.duals] == [len(v) for v in duals]:
-        for terms, v, earlier in zip(f.terms, duals, start.duals, strict=True):
-            v[:] = earlier
-            terms.project(v)
-    return checks.mask(start.mask, f.n, "start").astype(np.float64), duals
-
-
-@kernel
-def _descend(x: Floats, u: Floats) -> None:
+@fast_kernel
+def _descend(x: Floats, u: Floats) -> float:
+    moved = 0.0
     for k in range(len(x)):
         new = min(max(u[k], 0.0), 1.0)
-        u[k] += new - x[k]
+        change = new - x[k]
+        u[k] += change
         x[k] = new
+        moved += change * change
+    return moved
 
 
 @kernel
-def _classify(x: Floats, u: Floats, states: States, near: float) -> float:
+def _rescale(x: Floats, u: Floats, factor: float) -> None:
+    for k in range(len(x)):
+        u[k] = x[k] + factor * (u[k] - x[k])
+
+
+@kernel
+def _classify(x: Floats, u: Floats, states: States) -> float:
     """Fill in the states. Return step * sum |g_k| over the variables whose g_k argues for the other side."""
     wrong = 0.0
     for k in range(len(x)):
-        if x[k] == 0.0 and u[k] <= -near:
+        if x[k] == 0.0 and u[k] <= 0.0:
             states[k] = 0
-        elif x[k] == 1.0 and u[k] >= 1.0 + near:
+        elif x[k] == 1.0 and u[k] >= 1.0:
             states[k] = INSIDE
         elif x[k] > _LEVEL:
             states[k] = MOVING | INSIDE

@@ -1,63 +1,55 @@
 """The one step size of a solve: how far a unit of gradient moves x."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from solver.arrays import Floats
 from solver.energy import Energy
-from solver.jit import kernel
 
 _SAMPLE = 512
-FIRST = 1.0
-WINDOW = 10
-BALANCE = 2.0
-DEAD = 3.0
-POW = 0.5
-LIM = 10.0
+_EXTREME = 1e120
+FIRST = 6.0
+WINDOW = 2
 GROW = 16
+LOW = 0.1
+HIGH = 1.2
+UP = 4.0
+CALM = 0.5
+
+
+def _typical_pull(f: Energy) -> float:
+    """The sum of the strengths of the terms on a typical variable, from a sample without its top tenth."""
+    total = 0.0
+    for terms in f.terms:
+        pulls = terms.pulls(_SAMPLE)
+        if len(pulls):
+            total += float(np.minimum(pulls, np.sort(pulls)[len(pulls) * 9 // 10]).sum() or pulls.sum())
+    return total / max(f.n, 1)
 
 
 class StepSize:
-    """Starts from the typical strength of a term, then keeps x and the dual point moving at one pace.
+    """Starts from the typical pull on a variable, then keeps x and the dual point moving at one pace.
 
     If x creeps while the dual stands still, a small gradient is deciding something and the step grows. If
     the dual creeps while x stands still, large forces are building up and the step shrinks.
     """
 
     def __init__(self, f: Energy) -> None:
-        samples = [np.zeros(0)]
-        for terms in f.terms:
-            strengths = terms.strengths()
-            samples.append(strengths[:: len(strengths) // _SAMPLE + 1])
-        sample = np.sort(np.concatenate(samples))
-        sample = sample[sample > 0]
-        self.step = FIRST / float(sample[len(sample) // 2]) if len(sample) else 1.0
+        self.step = min(FIRST / (_typical_pull(f) or 1.0), _EXTREME)
+        self._primal = self._dual = self._stride = 0.0
         self._count, self._next = 0, WINDOW
-        self._last: list[Floats] = []
 
-    def observe(self, x: Floats, duals: Sequence[Floats]) -> None:
-        """Note the iterates after one more iteration."""
+    def observe(self, primal_move: float, dual_move: float) -> None:
+        """Note the squared distances that one iteration moved x and the dual point."""
+        self._primal += primal_move
+        self._dual += dual_move
         self._count += 1
         if self._count < self._next:
             return
         self._next += WINDOW + self._count // GROW
-        now = [x, *duals]
-        if self._last:
-            primal, *dual = (_distance(new, old) for new, old in zip(now, self._last, strict=True))
-            ratio = BALANCE * math.sqrt((primal + 1e-300) / (sum(dual) + 1e-300)) / self.step
-            if not 1 / DEAD < ratio < DEAD:
-                self.step *= min(max(ratio**POW, 1 / LIM), LIM)
-        else:
-            self._last = [array.copy() for array in now]
-
-
-@kernel
-def _distance(new: Floats, old: Floats) -> float:
-    """|new - old|^2. Copies new into old."""
-    total = 0.0
-    for i in range(len(new)):
-        total += (new[i] - old[i]) ** 2
-        old[i] = new[i]
-    return total
+        direction = (self._primal > HIGH**2 * self._dual) - (self._primal < LOW**2 * self._dual)
+        self._primal = self._dual = 0.0
+        if direction:
+            size = abs(self._stride) * (CALM if direction * self._stride < 0 else 1.5) or 1.0
+            self._stride = direction * min(size, math.log(UP))
+            self.step = min(max(self.step * math.exp(self._stride), 1 / _EXTREME), _EXTREME)

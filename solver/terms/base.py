@@ -46,8 +46,11 @@ class Terms(ABC):
         """sum_j f_j(A)."""
 
     @abstractmethod
-    def strengths(self) -> Floats:
-        """For each term, the size of the pull that it can put on one variable."""
+    def pulls(self, count: int) -> Floats:
+        """About `count` samples that add up to an estimate of sum_j strength_j * |variables of term j|.
+
+        The strength of a term is the size of the pull that it can put on one variable.
+        """
 
     @abstractmethod
     def first_dual(self) -> Floats:
@@ -66,11 +69,11 @@ class Terms(ABC):
         """Compare `v` with the set of variables that are INSIDE."""
 
     @abstractmethod
-    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
         """Take the smoothed gradient of each active term in turn, re-centred on its v_j.
 
         With x = clip(u, 0, 1), set v_j = Proj_Bj(v_j + x / mu_j), where 1 / mu_j is at most about
-        1 / step, and subtract step times the change from u.
+        1 / step, and subtract step times the change from u. Return the sum of squared changes to u.
         """
 
     @abstractmethod

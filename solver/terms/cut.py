@@ -69,6 +69,11 @@ class Cuts(Terms):
         _, forward, backward = self.edges
         return forward if forward is backward else (forward + backward) / 2
 
+    def pulls(self, count: int) -> Floats:
+        _, forward, backward = self.edges
+        stride = len(forward) // count + 1
+        return stride * (forward[::stride] + backward[::stride])
+
     def first_dual(self) -> Floats:
         return np.zeros(len(self.edges.ends))
 
@@ -83,8 +88,8 @@ class Cuts(Terms):
         count, slack, mass = _survey(self.edges, v, states, active)
         return Survey(active[:count], slack, mass, 3 * SWEEPS * count)
 
-    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
-        _ascend(self.edges, v, active, u, step, SWEEPS, RELAXATION)
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
+        return _ascend(self.edges, v, active, u, step, SWEEPS, RELAXATION)
 
     def add_stiffness(self, out: Floats) -> None:
         out += np.bincount(self.edges.ends.ravel(), np.repeat(2 * self.strengths(), 2), len(out))
@@ -149,10 +154,11 @@ def _survey(edges: Edges, v: Floats, states: States, active: Indices) -> tuple[i
 @kernel
 def _ascend(
     edges: Edges, v: Floats, active: Indices, u: Floats, step: float, sweeps: int, relax: float
-) -> None:
+) -> float:
     ends, forward, backward = edges
     rate = relax / (2 * step)
     lane = (len(active) + _LANES - 1) // _LANES
+    moved = 0.0
     for sweep in range(sweeps):
         back = sweep % 2 == 1
         for place in range(lane):
@@ -169,3 +175,5 @@ def _ascend(
                 change = step * (new - old)
                 u[a] = ua - change
                 u[b] = ub + change
+                moved += change * change
+    return moved

@@ -16,7 +16,7 @@ from solver.terms.base import INSIDE, MAX_RATE, MOVING, ROUNDING, States, Survey
 from solver.terms.pooling import pool
 
 # Where weights differ by more than this factor, a step in proportion to w starves the light members.
-_UNEVEN = 1000
+_UNEVEN = 100
 
 
 class Potentials(Terms):
@@ -55,8 +55,14 @@ class Potentials(Terms):
         return float(self._values(mask[self.members]).sum())
 
     def strengths(self) -> Floats:
+        """Half the fall in the gain of a member of average weight, from joining first to joining last."""
         first, last = self._end_slopes(self.totals / self.sizes)
         return np.maximum(first - last, 0) * self.totals / self.sizes / 2
+
+    def pulls(self, count: int) -> Floats:
+        stride = len(self.members) // count + 1
+        sampled = np.searchsorted(self.offsets, np.arange(0, len(self.members), stride), side="right") - 1
+        return stride * self.strengths()[sampled]
 
     def first_dual(self) -> Floats:
         return self.w * self._spread(self._at(self.totals) / self.totals)
@@ -76,10 +82,11 @@ class Potentials(Terms):
         active = np.flatnonzero((spare > 0) | (self._per_term(np.maximum, seen) >= MOVING)).astype(np.uint32)
         return Survey(active, spare.sum(), held[active].sum(), 5 * self.sizes[active].sum())
 
-    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
         # Terms of one colour share no variable, so they can take their turn together.
         colours = self._colours[active]
         order = np.argsort(colours, kind="stable")
+        moved = 0.0
         for batch in np.split(active[order], np.flatnonzero(np.diff(colours[order])) + 1):
             terms = batch.astype(np.int64)
             at = segments.entries(self.offsets, terms)
@@ -94,7 +101,10 @@ class Potentials(Terms):
                     terms, w, old / w + push / np.repeat(self._largest[terms], self.sizes[terms])
                 )
             v[at] = new
-            u[members] -= step * (new - old)
+            change = step * (new - old)
+            u[members] -= change
+            moved += float(np.square(change).sum())
+        return moved
 
     def add_stiffness(self, out: Floats) -> None:
         self.add_dual(self._springs, out)
@@ -182,23 +192,18 @@ class Potentials(Terms):
         return self.heights(term, t)
 
     def _nearest(self, terms: Offsets, w: Floats, z: Floats) -> Floats:
-        """The projection of w * z, which holds the entries of `terms`."""
+        """The projection of w * z, which holds the entries of `terms`. Overwrites z."""
         order = segments.falling(z, self.sizes[terms])
-        levels = np.empty(len(z))
-        heights = self._chain(terms, w[order])
-        levels[order] = _pooled_levels(z[order], w[order], heights, segments.offsets_of(self.sizes[terms]))
-        return w * (z - levels)
+        ranked, heights = z[order], self._chain(terms, w[order])
+        _subtract_levels(ranked, w[order], heights, segments.offsets_of(self.sizes[terms]))
+        z[order] = ranked
+        return w * z
 
 
 @kernel
-def _pooled_levels(z: Floats, w: Floats, heights: Floats, offsets: Offsets) -> Floats:
-    """In each segment, the falling sequence nearest to z - (the slopes of `heights`), weighted by w."""
-    levels, sums, sizes, ends = (
-        np.empty(len(z)),
-        np.empty(len(z)),
-        np.empty(len(z)),
-        np.empty(len(z), np.int64),
-    )
+def _subtract_levels(z: Floats, w: Floats, heights: Floats, offsets: Offsets) -> None:
+    """In each segment, subtract the falling sequence nearest to z - (the slopes of `heights`), weighted by w."""
+    sums, sizes, ends = np.empty(len(z)), np.empty(len(z)), np.empty(len(z), np.int64)
     for j in range(len(offsets) - 1):
         start, count = offsets[j], offsets[j + 1] - offsets[j]
         below = 0.0
@@ -213,6 +218,5 @@ def _pooled_levels(z: Floats, w: Floats, heights: Floats, offsets: Offsets) -> F
             for i in range(first, stop):
                 total += w[i] * z[i]
             for i in range(first, stop):
-                levels[i] = total / sizes[block]
+                z[i] -= total / sizes[block]
             first, below = stop, heights[stop - 1]
-    return levels

@@ -67,8 +67,8 @@ class Regions(Potentials):
         count, slack, mass, entries = _survey(self.cliques, v, states, active)
         return Survey(active[:count], slack, mass, 10 * entries)
 
-    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
-        _ascend(self.cliques, v, active, u, step, _scratch(self._most))
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
+        return _ascend(self.cliques, v, active, u, step, _scratch(self._most))
 
     @cached_property
     def _most(self) -> int:
@@ -130,7 +130,7 @@ def _project(scratch: _Scratch, size: int, weight: float, low: float, high: floa
     values closer than that always end in one block: buckets of that width do the work of the sort, exactly.
     """
     z, buckets, sums, sizes, ends, filled = scratch
-    scale = 0.5 / weight
+    scale = min(0.5 / weight, (len(buckets) - 1) / (high - low))  # the second never binds on a feasible dual
     used = int((high - low) * scale) + 1
     for b in range(used):
         buckets[b, 0] = buckets[b, 1] = 0.0
@@ -156,9 +156,10 @@ def _project(scratch: _Scratch, size: int, weight: float, low: float, high: floa
 
 
 @kernel
-def _ascend(cliques: Cliques, v: Floats, active: Indices, u: Floats, step: float, scratch: _Scratch) -> None:
+def _ascend(cliques: Cliques, v: Floats, active: Indices, u: Floats, step: float, scratch: _Scratch) -> float:
     members, offsets, weights = cliques
     z = scratch.z
+    moved = 0.0
     for j in active:
         start, size = np.uint64(offsets[j]), offsets[j + 1] - offsets[j]
         rate = min(1 / step, MAX_RATE * weights[j] * size)
@@ -172,6 +173,8 @@ def _ascend(cliques: Cliques, v: Floats, active: Indices, u: Floats, step: float
             mean = 0.0
         for i in range(np.uint64(size)):
             new = z[i] - mean
-            change = new - v[start + i]
+            change = step * (new - v[start + i])
             v[start + i] = new
-            u[members[start + i]] -= step * change
+            u[members[start + i]] -= change
+            moved += change * change
+    return moved

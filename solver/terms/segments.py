@@ -34,16 +34,18 @@ def steps(values: Floats, offsets: Offsets) -> Floats:
     return out
 
 
-@kernel
 def running_sums(values: Floats, offsets: Offsets) -> Floats:
     """Cumulative sums that start again in each segment."""
-    out = np.empty(len(values))
-    for j in range(len(offsets) - 1):
-        total = 0.0
-        for i in range(offsets[j], offsets[j + 1]):
-            total += values[i]
-            out[i] = total
+    out = values.copy()
+    _accumulate(out, offsets)
     return out
+
+
+@kernel
+def _accumulate(values: Floats, offsets: Offsets) -> None:
+    for j in range(len(offsets) - 1):
+        for i in range(offsets[j] + 1, offsets[j + 1]):
+            values[i] += values[i - 1]
 
 
 @kernel

@@ -27,7 +27,7 @@ class _Boxes(NamedTuple):
 class Thresholds(Potentials):
     """min(y_j, w_j.e_A). The factor d is folded into w and y."""
 
-    def __init__(self, members: Indices, offsets: Offsets, w: Floats, y: Floats) -> None:
+    def __init__(self, members: Indices, offsets: Offsets, w: Floats, y: Floats) -> float:
         super().__init__(members, offsets, w)
         self.y = np.minimum(y, self.totals)
 
@@ -51,7 +51,7 @@ class Thresholds(Potentials):
         packed = Groups.pack(sets, "sets")
         if len(packed) != n:
             raise ValueError(f"sets must have one entry for each of the {n} variables, not {len(packed)}")
-        count = np.size(weights) if np.ndim(weights) else int(packed.indices.max(initial=-1)) + 1
+        count = np.size(weights) if np.ndim(weights) else int(packed.indices.max(initial=0)) + 1
         items = checks.groups(packed, count, "sets").indices
         holders = np.repeat(np.arange(n), packed.sizes)[np.argsort(items, kind="stable")]
         groups = Groups(holders, segments.offsets_of(np.bincount(items, minlength=count)))
@@ -65,11 +65,11 @@ class Thresholds(Potentials):
     def heights(self, term: Offsets, t: Floats) -> Floats:
         return np.minimum(self.y[term], t)
 
-    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> None:
+    def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
         # The Euclidean projection needs no sort here, and gives light members as long a step as heavy ones.
         most = int(self.sizes.max(initial=0))
         boxes = _Boxes(self.members, self.offsets, self.w, self.y)
-        _ascend(boxes, v, active, u, step, np.empty(most), np.empty(most, np.int64))
+        return _ascend(boxes, v, active, u, step, np.empty(most), np.empty(most, np.int64))
 
 
 @kernel
@@ -107,8 +107,9 @@ def _shift(z: Floats, caps: Floats, target: float, free: Offsets) -> float:
 @kernel
 def _ascend(
     boxes: _Boxes, v: Floats, active: Indices, u: Floats, step: float, z: Floats, free: Offsets
-) -> None:
+) -> float:
     members, offsets, caps, sums = boxes
+    moved = 0.0
     for j in active:
         start, stop = offsets[j], offsets[j + 1]
         rate = min(1 / step, MAX_RATE * sums[j])
@@ -117,5 +118,8 @@ def _ascend(
         t = _shift(z, caps[start:stop], sums[j], free)
         for i in range(start, stop):
             new = min(max(z[i - start] - t, 0.0), caps[i])
-            u[members[i]] -= step * (new - v[i])
+            change = step * (new - v[i])
             v[i] = new
+            u[members[i]] -= change
+            moved += change * change
+    return moved
