@@ -36,7 +36,7 @@ class Descent:
         self.u = x - self.size.step * certificate.gradient(f, duals)
         self.states = np.empty(f.n, np.uint8)
         self.surveys: list[Survey] = []
-        self.rounding = 0.0
+        self.rounding = self._work = 0.0
 
     @property
     def mask(self) -> Mask:
@@ -52,9 +52,12 @@ class Descent:
 
     def run_length(self) -> int:
         """How many iterations on the active terms are worth one survey of them all."""
+        work, before = sum(survey.work for survey in self.surveys), self._work
+        self._work = work
+        if work > before:  # the movement is spreading, and only a survey lets it through
+            return 1
         everything = self.f.n + sum(len(v) for v in self.duals)
-        work = self.f.n / 2 + sum(survey.work for survey in self.surveys)
-        return int(min(1 + everything / (1 + work), _MAX_RUN))
+        return int(min(1 + everything / (1 + self.f.n / 2 + work), _MAX_RUN))
 
     def iterate(self) -> bool:
         """Update the active terms, then x. Return whether anything moved."""
