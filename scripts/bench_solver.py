@@ -1,0 +1,93 @@
+"""Time the solver against max-flow on the six problems in DATA/dsfm, from arrays to a proved optimum.
+
+python scripts/bench_solver.py [DATA] [--repeats N]
+"""
+
+import argparse
+import os
+import runpy
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+import solver
+
+T = TypeVar("T")
+PROBLEMS = ["cow-10k", "cow-40k", "car-68k", "dog-68k", "octopus-500", "plant-200"]
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """The arguments that the solver's benchmarks share."""
+    made = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    made.add_argument(
+        "data",
+        nargs="?",
+        type=Path,
+        default=os.environ.get("SEGMENTER_DATA"),
+        help="default: $SEGMENTER_DATA",
+    )
+    made.add_argument("--repeats", type=int, default=3, help="the best of this many runs counts")
+    return made
+
+
+def load_peer(data: Path | None) -> dict[str, Any]:
+    """The functions of exact_cut.py, an exact solver on PyMaxflow that is kept beside the data."""
+    if data is None or not (path := data.resolve().parent / "tools" / "exact_cut.py").is_file():
+        raise SystemExit("Give a data folder, or set SEGMENTER_DATA, with ../tools/exact_cut.py beside it.")
+    return runpy.run_path(str(path))
+
+
+def timed(repeats: int, job: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    """The result of a job, and its least processor time. Jobs that take seconds are not repeated."""
+    best = np.inf
+    for _ in range(max(repeats, 1)):
+        began = time.process_time()
+        result = job(*arguments)
+        best = min(best, time.process_time() - began)
+        if best > 2:
+            break
+    return result, best
+
+
+def energy(c: np.ndarray, edges: np.ndarray, d: np.ndarray, regions: Any, lam: np.ndarray) -> solver.Energy:
+    f = solver.Energy(c)
+    f.add_cut(edges, d)
+    f.add_regions(regions, lam)
+    return f
+
+
+def solve(*arrays: Any) -> solver.Result:
+    result = solver.minimize(energy(*arrays))
+    if not result.certified:
+        raise SystemExit(f"The solve ended unproved: {result.reason}.")
+    return result
+
+
+def agree(value: float, expected: float) -> None:
+    """A time counts only if the answer is right."""
+    if abs(value - expected) > 1e-9 * abs(expected):
+        raise SystemExit(f"Wrong optimum: {value!r} instead of {expected!r}.")
+
+
+def main() -> None:
+    options = parser(__doc__).parse_args()
+    peer = load_peer(options.data)
+    print(f"{'problem':12} {'variables':>9} {'iterations':>10} {'SLG s':>8} {'max-flow s':>10} {'ratio':>6}")
+    ratios = []
+    for name in PROBLEMS:
+        arrays, optimum = peer["load"](options.data / "dsfm" / f"{name}.npz")
+        solve(*arrays)  # compile
+        result, ours = timed(options.repeats, solve, *arrays)
+        mask, theirs = timed(options.repeats, peer["minimise"], *arrays)
+        agree(result.value, optimum)
+        agree(peer["energy"](*arrays, mask), optimum)
+        ratios.append(theirs / ours)
+        print(f"{name:12} {len(mask):9} {result.iterations:10} {ours:8.4f} {theirs:10.3f} {ratios[-1]:6.1f}")
+    print(f"geometric mean {np.exp(np.log(ratios).mean()):.1f}, least {min(ratios):.1f}")
+
+
+if __name__ == "__main__":
+    main()
