@@ -20,6 +20,10 @@ class Budget:
         self._max_iter, self._time_limit, self._callback = max_iter, time_limit, callback
         self._began = time.perf_counter()
 
+    def tighten(self, max_iter: int) -> None:
+        """Allow no more than this many iterations in all."""
+        self._max_iter = max_iter if self._max_iter is None else min(self._max_iter, max_iter)
+
     def spent(self) -> Reason | None:
         """The limit that forbids another iteration, if any."""
         if self._max_iter is not None and self.iterations >= self._max_iter:

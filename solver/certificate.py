@@ -36,12 +36,12 @@ def feasible(f: Energy, duals: Sequence[Floats]) -> list[Floats]:
     return nearest
 
 
-def bounds(f: Energy, mask: Mask, duals: Sequence[Floats], g: Floats, tol: float = 0.0) -> Bounds:
-    """f(mask), sum_k min(g_k, 0) for g = gradient(f, duals), and whether they meet.
+def bounds(f: Energy, mask: Mask, duals: Sequence[Floats], tol: float = 0.0) -> Bounds:
+    """f(mask), sum_k min(g_k, 0), and whether they meet, all computed afresh on the whole problem.
 
     They meet if the gap is at most tol * |value| plus the rounding error of the sums behind it.
     """
-    value, lower = f(mask), float(np.minimum(g, 0).sum())
+    value, lower = f(mask), float(np.minimum(gradient(f, duals), 0).sum())
 
     def meet(mass: float) -> bool:
         return -4 * ROUNDING * mass <= value - lower <= tol * abs(value) + 4 * ROUNDING * mass

@@ -9,7 +9,6 @@ from solver.arrays import Floats, Indices, Mask, Offsets
 from solver.groups import Groups, integers
 from solver.jit import kernel
 
-
 # Values may miss concavity by this fraction of their size: it is rounding error.
 SLACK = 2.0**-46
 # Beyond this, squares and sums could overflow.

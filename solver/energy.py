@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from solver import checks
@@ -78,7 +77,7 @@ class Energy:
         self.add(Thresholds.checked(self.n, groups, w, y, d))
 
     def add_concave(self, indices: ArrayLike, w: ArrayLike, phi: Function) -> None:
-        """Pay phi(w.e_A) - phi(0) for any phi that is concave on [0, sum w]. It is faster if it takes arrays."""
+        """Pay phi(w.e_A) - phi(0) for a phi concave on [0, sum w]. It may take arrays or floats."""
         self.add(Concave.checked(self.n, indices, w, phi))
 
     def add_cover(self, sets: Groups | Iterable[ArrayLike], weights: ArrayLike = 1.0) -> None:

@@ -13,7 +13,7 @@ from solver.solve import minimize
 from solver.terms.base import ROUNDING
 
 # Settling a label costs a solve, which is repaid only if it holds this share of the variables that are left.
-WORTH_SETTLING = 0.1
+_WORTH_SETTLING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ def expand(g: LabelEnergy, start: ArrayLike | None = None, max_sweeps: int | Non
     """Let each label in turn take over the best set of variables, until none can gain.
 
     start: n labels; by default each variable's cheapest. The value never rises above theirs.
-    max_sweeps: the most turns that one label gets.
+    max_sweeps: the most moves that one label gets, after the certain labels are settled.
     """
     if max_sweeps is not None and not max_sweeps >= 0:
         raise ValueError(f"max_sweeps must be zero or more, not {max_sweeps}")
@@ -48,14 +48,14 @@ def expand(g: LabelEnergy, start: ArrayLike | None = None, max_sweeps: int | Non
 
 
 def _settle(g: LabelEnergy, labels: Labels) -> tuple[LabelEnergy, np.ndarray, int]:
-    """Write in the labels that are certain. Return the energy of the rest, their numbers, and the solves made."""
+    """Write in the certain labels. Return the energy of the rest, their numbers, and the solves made."""
     free = np.arange(g.n)
     tried: list[int] = []
     while g.n:
         counts = np.bincount(labels[free], minlength=g.n_labels)
         counts[tried] = 0
         alpha = int(counts.argmax())
-        if counts[alpha] < WORTH_SETTLING * g.n:
+        if counts[alpha] < _WORTH_SETTLING * g.n:
             break
         tried.append(alpha)
         certain = minimize(persistence.one_against_all(g, alpha), start=labels[free] == alpha)
@@ -66,7 +66,7 @@ def _settle(g: LabelEnergy, labels: Labels) -> tuple[LabelEnergy, np.ndarray, in
 
 
 def _sweep(g: LabelEnergy, labels: Labels, max_sweeps: int | None) -> tuple[Labels, int, bool]:
-    """Expansion moves, commonest label first. Return the labels, the moves made, and whether they converged."""
+    """Expansion moves, commonest label first. Return the labels, the moves, and whether they converged."""
     order = np.argsort(-np.bincount(labels, minlength=g.n_labels), kind="stable").tolist()
     moves, idle, exact = 0, 0 if g.n else g.n_labels, True
     while idle < g.n_labels and (max_sweeps is None or moves < max_sweeps * g.n_labels):

@@ -25,7 +25,7 @@ class Groups:
     """
 
     def __init__(self, indices: ArrayLike, offsets: ArrayLike) -> None:
-        self.indices = integers(indices, "indices")
+        self.indices: NDArray[np.integer] = integers(indices, "indices")
         self.offsets: Offsets = integers(offsets, "offsets").astype(np.int64)
         if self.indices.ndim != 1 or self.offsets.ndim != 1:
             raise ValueError("indices and offsets must be one-dimensional")

@@ -51,7 +51,7 @@ class LabelEnergy:
         return _value(self.costs, self.cuts.edges, self.regions.cliques, self.check(labels), counts)
 
     def local_costs(self, labels: ArrayLike) -> Floats:
-        """n x K: the value of giving each variable each label with all others held, up to a constant a row."""
+        """n x K: the value of giving one variable each label, the others held, up to a constant a row."""
         out = self.costs.copy()
         _subtract_agreement(
             out, self.cuts.edges, self.regions.cliques, self.check(labels), np.zeros(self.n_labels)

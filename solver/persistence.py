@@ -16,7 +16,7 @@ from solver.terms.regions import Cliques, Regions
 
 
 def one_against_all(g: LabelEnergy, alpha: int) -> Energy:
-    """The set function of the variables that take `alpha`. With two labels it is g itself, less a constant."""
+    """The set function of the variables that take `alpha`. With two labels it is g, less a constant."""
     f = Energy(np.zeros(g.n))
     _margins(g.costs, alpha, f.c)
     f.add(g.regions)
@@ -25,7 +25,7 @@ def one_against_all(g: LabelEnergy, alpha: int) -> Energy:
 
 
 def without(g: LabelEnergy, fixed: Mask, alpha: int) -> LabelEnergy:
-    """The energy of the other variables, in order, when the `fixed` ones have label `alpha`, less a constant."""
+    """The energy of the other variables when the `fixed` ones have label `alpha`, less a constant."""
     free = np.flatnonzero(~fixed)
     numbers = np.empty(g.n, np.uint32)
     numbers[free] = np.arange(len(free))

@@ -31,7 +31,7 @@ def minimize_published(
 ) -> Result:
     """Algorithms 1 and 2: a set whose value is within `epsilon` of the minimum, in O(1 / epsilon) steps.
 
-    With `early_stopping`, it also stops when Algorithm 3 shows that of the set where the gradient is negative.
+    With `early_stopping`, it also stops when Algorithm 3 proves as much of the set where g <= 0.
     `certified` means gap <= epsilon. The budgets and the callback are those of `minimize`.
     """
     if not 0 < epsilon < np.inf:
@@ -80,5 +80,5 @@ def _smoothed_duals(f: Energy, x: Floats, mu: float) -> list[Floats]:
 
 def _result(f: Energy, mask: Mask, duals: list[Floats], x: Floats, iterations: int, reason: Reason) -> Result:
     duals = certificate.feasible(f, duals)  # x / mu is large, and its rounding error can leave the polytopes
-    value, lower_bound, _ = certificate.bounds(f, mask, duals, certificate.gradient(f, duals))
+    value, lower_bound, _ = certificate.bounds(f, mask, duals)
     return Result(mask, value, lower_bound, reason, x, iterations, tuple(duals))

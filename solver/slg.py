@@ -18,7 +18,7 @@ from solver import certificate
 from solver.arrays import Floats, Mask
 from solver.energy import Energy
 from solver.jit import fast_kernel, kernel
-from solver.stepsize import StepSize
+from solver.stepsize import StepSize, first_step
 from solver.terms.base import INSIDE, MOVING, ROUNDING, States, Survey
 
 # Tied variables settle at any level, and symmetry favours one half: the candidate set is cut elsewhere.
@@ -30,10 +30,11 @@ _MAX_RUN = 16
 class Descent:
     """The iterates of one solve. `u` is x - step * g, kept up to date in place of g."""
 
-    def __init__(self, f: Energy, x: Floats, duals: Sequence[Floats]) -> None:
+    def __init__(self, f: Energy, x: Floats, duals: Sequence[Floats], step: float | None = None) -> None:
         self.f, self.terms, self.x, self.duals = f, f.terms, x, tuple(duals)
-        self.size = StepSize(f)
-        self.u = x - self.size.step * certificate.gradient(f, duals)
+        g = certificate.gradient(f, duals)
+        self.size = StepSize(step or first_step(f, g))
+        self.u = x - self.size.step * g
         self.states = np.empty(f.n, np.uint8)
         self.surveys: list[Survey] = []
         self.rounding = self._work = 0.0
@@ -48,7 +49,9 @@ class Descent:
         wrong = _classify(self.x, self.u, self.states) / self.size.step
         self.surveys = [terms.survey(v, self.states) for terms, v in zip(self.terms, self.duals, strict=True)]
         self.rounding = ROUNDING * sum(survey.mass for survey in self.surveys)
-        return wrong + sum(survey.slack for survey in self.surveys)
+        slack = sum(survey.slack for survey in self.surveys)
+        self.size.weigh(wrong, slack)
+        return wrong + slack
 
     def run_length(self) -> int:
         """How many iterations on the active terms are worth one survey of them all."""
@@ -70,12 +73,6 @@ class Descent:
         if self.size.step != step:
             _rescale(self.x, self.u, self.size.step / step)
         return primal_move + dual_move > ROUNDING**2
-
-    def certify(self, mask: Mask, tol: float) -> certificate.Bounds:
-        """Bounds computed afresh on the whole problem. This also clears the rounding drift of `u`."""
-        g = certificate.gradient(self.f, self.duals)
-        self.u = self.x - self.size.step * g
-        return certificate.bounds(self.f, mask, self.duals, g, tol)
 
 
 @fast_kernel

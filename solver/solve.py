@@ -14,9 +14,10 @@ from solver.slg import Descent
 # this many more surveys, unless the gap is negligible on any scale in use.
 _PATIENCE = 12
 _NEGLIGIBLE = 1e-9
-# A solve has stalled after this many iterations with no fall in the gap, or surveys at rounding error.
+# A solve has stalled after this many iterations with no fall in the gap, or this many proofs that fail.
 _STALLED_ITERATIONS = 20_000
-_STALLED_SURVEYS = 200
+_STALLED_PROOFS = 50
+_POLISH_ITERATIONS = 300
 
 
 def minimize(
@@ -40,28 +41,45 @@ def minimize(
     if not 0 <= tol < np.inf:
         raise ValueError(f"tol must be finite and zero or more, not {tol}")
     budget = Budget(max_iter, time_limit, callback)
-    descent = Descent(f, *_starting_point(f, start))
+    result = _run(Descent(f, *_starting_point(f, start)), tol, budget)
+    if result.certified and result.gap > max(tol, _NEGLIGIBLE) * abs(result.value) + _NEGLIGIBLE:
+        # Huge forces in the dual may be hiding small weights in their rounding error. They are often only
+        # left over from the search, and a fresh dual at the answer does without them.
+        budget.tighten(2 * budget.iterations + _POLISH_ITERATIONS)
+        again = _run(Descent(f, *_starting_point(f, result.mask), step=1 / result.gap), tol, budget)
+        if again.certified and again.value <= result.value:
+            return again
+    return result
+
+
+def _run(descent: Descent, tol: float, budget: Budget) -> Result:
+    f = descent.f
     # The survey's gap is an estimate: it says when the real bounds are worth computing.
     promising = tol * float(np.abs(f.c).sum()) if tol else 0.0
-    best_gap, best_at, waited = np.inf, 0, 0
+    best_gap, best_at, waited, failed = np.inf, 0, 0, 0
     while True:
         gap = descent.survey()
         if gap < 0.9 * best_gap:
             best_gap, best_at = gap, budget.iterations
         waited += gap <= descent.rounding
         reason = budget.report(gap, descent.x) or budget.spent()
-        if waited > _STALLED_SURVEYS or budget.iterations > best_at + _STALLED_ITERATIONS:
+        if failed > _STALLED_PROOFS or budget.iterations > best_at + _STALLED_ITERATIONS:
             reason = reason or "stalled"
         settled = gap <= descent.rounding and (gap <= _NEGLIGIBLE or waited > _PATIENCE)
         if reason or settled or gap <= promising:
             mask = descent.mask
             if reason:
                 mask = min(mask, certificate.best_level_set(f, descent.x), key=f)
-            value, lower_bound, certified = descent.certify(mask, tol)
+            value, lower_bound, certified = certificate.bounds(f, mask, descent.duals, tol)
             reason = "certified" if certified else reason
             if reason:
                 return Result(mask, value, lower_bound, reason, descent.x, budget.iterations, descent.duals)
             promising = tol * abs(lower_bound)
+            if settled:  # what stands in the way is rounding error from a coarser stage of the search
+                step = 1 / (value - lower_bound) if value > lower_bound else None
+                descent = Descent(f, descent.x, certificate.feasible(f, descent.duals), step)
+                descent.survey()
+                waited, failed = 0, failed + 1
         for _ in range(min(descent.run_length(), 1 + budget.iterations // 2)):
             moved = descent.iterate()
             budget.iterations += 1

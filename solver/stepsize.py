@@ -4,52 +4,76 @@ import math
 
 import numpy as np
 
+from solver.arrays import Floats
 from solver.energy import Energy
+from solver.terms.base import ROUNDING
 
 _SAMPLE = 512
 _EXTREME = 1e120
-FIRST = 6.0
-WINDOW = 2
-GROW = 16
-LOW = 0.1
-HIGH = 1.2
-UP = 4.0
-CALM = 0.5
+# The first step is this over the typical force on a variable.
+_FIRST = 6.0
+_CONSTRAINT = 100
+# The step is left alone while x moves between these multiples of step * (the move of the dual point).
+_SLOW, _FAST = 0.1, 1.2
+_MINOR = 1e-3
+# The largest change at one time, as a logarithm.
+_LONGEST_STRIDE = math.log(4)
 
 
-def _typical_pull(f: Energy) -> float:
-    """The sum of the strengths of the terms on a typical variable, from a sample without its top tenth."""
-    total = 0.0
-    for terms in f.terms:
-        pulls = terms.pulls(_SAMPLE)
-        if len(pulls):
-            total += float(np.minimum(pulls, np.sort(pulls)[len(pulls) * 9 // 10]).sum() or pulls.sum())
-    return total / max(f.n, 1)
+def _trimmed_sum(sample: Floats) -> float:
+    """The sum with the top tenth cut down to the rest, so that a few hard constraints do not set the scale."""
+    if not len(sample):
+        return 0.0
+    return float(np.minimum(sample, np.sort(sample)[len(sample) * 9 // 10]).sum() or sample.sum())
+
+
+def first_step(f: Energy, g: Floats) -> float:
+    """A step on the scale of the terms' pull on a typical variable, unless the gradient g is far smaller.
+
+    Terms much stronger than the gradient are constraints. A step on their scale would send huge forces
+    round in circles, and the rounding error of those would hide the gradient.
+    """
+    pull = sum(_trimmed_sum(terms.pulls(_SAMPLE)) for terms in f.terms) / max(f.n, 1)
+    sample = np.abs(g[:: f.n // _SAMPLE + 1])
+    force = min(pull, _CONSTRAINT * _trimmed_sum(sample) / max(len(sample), 1)) or pull or 1.0
+    return _FIRST / force
 
 
 class StepSize:
-    """Starts from the typical pull on a variable, then keeps x and the dual point moving at one pace.
+    """Keeps x and the dual point moving at one pace.
 
     If x creeps while the dual stands still, a small gradient is deciding something and the step grows. If
     the dual creeps while x stands still, large forces are building up and the step shrinks.
     """
 
-    def __init__(self, f: Energy) -> None:
-        self.step = min(FIRST / (_typical_pull(f) or 1.0), _EXTREME)
+    def __init__(self, step: float) -> None:
+        self.step = min(step, _EXTREME)
         self._primal = self._dual = self._stride = 0.0
-        self._count, self._next = 0, WINDOW
+        self._count, self._next = 0, 2
+        self._slack_dominates = False
+
+    def weigh(self, wrong: float, slack: float) -> None:
+        """Note the two parts of the gap: gradients of the wrong sign, and slack in the terms.
+
+        A longer step helps only with the first. Without this, x sloshing on a plateau can grow it for ever.
+        """
+        self._slack_dominates = wrong < _MINOR * slack
 
     def observe(self, primal_move: float, dual_move: float) -> None:
-        """Note the squared distances that one iteration moved x and the dual point."""
+        """Note the squared distances that one iteration moved x, and step times the dual point."""
         self._primal += primal_move
         self._dual += dual_move
         self._count += 1
         if self._count < self._next:
             return
-        self._next += WINDOW + self._count // GROW
-        direction = (self._primal > HIGH**2 * self._dual) - (self._primal < LOW**2 * self._dual)
+        self._next += 2 + self._count // 16  # ever rarer, so that the iteration has time to settle
+        direction = (self._primal > _FAST**2 * self._dual) - (self._primal < _SLOW**2 * self._dual)
+        if self._primal + self._dual < ROUNDING**2:  # the step is too short for float64 to register
+            direction = 1
+        elif self._slack_dominates:
+            direction = min(direction, 0)
         self._primal = self._dual = 0.0
-        if direction:
-            size = abs(self._stride) * (CALM if direction * self._stride < 0 else 1.5) or 1.0
-            self._stride = direction * min(size, math.log(UP))
+        if direction:  # bolder while the direction holds, and more careful after each reversal
+            size = abs(self._stride) * (0.5 if direction * self._stride < 0 else 1.5) or 1.0
+            self._stride = direction * min(size, _LONGEST_STRIDE)
             self.step = min(max(self.step * math.exp(self._stride), 1 / _EXTREME), _EXTREME)

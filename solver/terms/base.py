@@ -16,7 +16,7 @@ States = NDArray[np.uint8]
 
 # A sum is trusted to this fraction of the magnitudes that went into it.
 ROUNDING = 2.0**-44
-# 1 / mu_j is at most this many times the size of a term's dual vector, which would otherwise drown in rounding.
+# 1 / mu_j is at most this many times the size of v_j, which would otherwise drown in rounding error.
 MAX_RATE = 4
 
 

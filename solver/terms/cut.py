@@ -12,9 +12,9 @@ from solver.jit import kernel
 from solver.terms.base import INSIDE, MOVING, States, Survey, Terms
 
 # An edge costs far less to update than a region and carries news only one hop, so edges are swept several
-# times a step, over-relaxed as in SOR.
-SWEEPS = 4
-RELAXATION = 1.7
+# times a step, over-relaxed as in SOR. Sweeps go there and back: one way only, they can cycle for ever.
+_SWEEPS = 4
+_RELAXATION = 1.6
 # Neighbouring edges share a variable, so each update waits for the last. Distant ones can overlap.
 _LANES = 4
 
@@ -66,6 +66,7 @@ class Cuts(Terms):
         return _value(self.edges, mask)
 
     def strengths(self) -> Floats:
+        """The mean of each edge's two prices."""
         _, forward, backward = self.edges
         return forward if forward is backward else (forward + backward) / 2
 
@@ -86,10 +87,10 @@ class Cuts(Terms):
     def survey(self, v: Floats, states: States) -> Survey:
         active = np.empty(len(v), np.uint32)
         count, slack, mass = _survey(self.edges, v, states, active)
-        return Survey(active[:count], slack, mass, 3 * SWEEPS * count)
+        return Survey(active[:count], slack, mass, 3 * _SWEEPS * count)
 
     def ascend(self, v: Floats, active: Indices, u: Floats, step: float) -> float:
-        return _ascend(self.edges, v, active, u, step, SWEEPS, RELAXATION)
+        return _ascend(self.edges, v, active, u, step)
 
     def add_stiffness(self, out: Floats) -> None:
         out += np.bincount(self.edges.ends.ravel(), np.repeat(2 * self.strengths(), 2), len(out))
@@ -152,14 +153,12 @@ def _survey(edges: Edges, v: Floats, states: States, active: Indices) -> tuple[i
 
 
 @kernel
-def _ascend(
-    edges: Edges, v: Floats, active: Indices, u: Floats, step: float, sweeps: int, relax: float
-) -> float:
+def _ascend(edges: Edges, v: Floats, active: Indices, u: Floats, step: float) -> float:
     ends, forward, backward = edges
-    rate = relax / (2 * step)
+    rate = _RELAXATION / (2 * step)
     lane = (len(active) + _LANES - 1) // _LANES
     moved = 0.0
-    for sweep in range(sweeps):
+    for sweep in range(_SWEEPS):
         back = sweep % 2 == 1
         for place in range(lane):
             start = lane - 1 - place if back else place

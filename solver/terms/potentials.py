@@ -1,4 +1,4 @@
-"""Concave functions of weighted sums, phi_j(w_j.e_A): everything that follows from being able to evaluate phi.
+"""Concave functions of weighted sums, phi_j(w_j.e_A): all that follows from the values of phi.
 
 A family of this form is a subclass with `heights` and `join`. It may override other methods for speed.
 """
@@ -202,7 +202,7 @@ class Potentials(Terms):
 
 @kernel
 def _subtract_levels(z: Floats, w: Floats, heights: Floats, offsets: Offsets) -> None:
-    """In each segment, subtract the falling sequence nearest to z - (the slopes of `heights`), weighted by w."""
+    """In each segment, subtract the falling sequence that is w-nearest to z - (slopes of `heights`)."""
     sums, sizes, ends = np.empty(len(z)), np.empty(len(z)), np.empty(len(z), np.int64)
     for j in range(len(offsets) - 1):
         start, count = offsets[j], offsets[j + 1] - offsets[j]

@@ -138,15 +138,15 @@ def _project(scratch: _Scratch, size: int, weight: float, low: float, high: floa
         at = np.uint64((high - z[i]) * scale)
         buckets[at, 0] += z[i]
         buckets[at, 1] += 1.0
-    count, before = np.uint64(0), 0.0
+    count, before = 0, 0.0
     for b in range(used):
         held = buckets[b, 1]
         sums[count] = buckets[b, 0] - weight * held * (size - 2 * before - held)
         sizes[count], filled[count] = held, b
-        count += np.uint64(held > 0.0)
+        count += held > 0.0
         before += held
     first = 0
-    for block in range(pool(sums, sizes, ends, np.int64(count))):
+    for block in range(pool(sums, sizes, ends, count)):
         level = sums[block] / sizes[block]
         for i in range(first, ends[block]):
             buckets[filled[i], 0] = level

@@ -27,7 +27,7 @@ class _Boxes(NamedTuple):
 class Thresholds(Potentials):
     """min(y_j, w_j.e_A). The factor d is folded into w and y."""
 
-    def __init__(self, members: Indices, offsets: Offsets, w: Floats, y: Floats) -> float:
+    def __init__(self, members: Indices, offsets: Offsets, w: Floats, y: Floats) -> None:
         super().__init__(members, offsets, w)
         self.y = np.minimum(y, self.totals)
 
