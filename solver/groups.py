@@ -25,7 +25,7 @@ class Groups:
     """
 
     def __init__(self, indices: ArrayLike, offsets: ArrayLike) -> None:
-        self.indices: NDArray[np.integer] = integers(indices, "indices")
+        self.indices = integers(indices, "indices")
         self.offsets: Offsets = integers(offsets, "offsets").astype(np.int64)
         if self.indices.ndim != 1 or self.offsets.ndim != 1:
             raise ValueError("indices and offsets must be one-dimensional")
@@ -41,7 +41,7 @@ class Groups:
         arrays = [integers(group, f"the indices of {name}") for group in groups]
         if any(array.ndim != 1 for array in arrays):
             raise ValueError(f"{name} must be a sequence of one-dimensional index arrays")
-        indices = np.concatenate(arrays, dtype=np.int64, casting="unsafe") if arrays else []
+        indices = np.concatenate([np.zeros(0, np.int64), *arrays], dtype=np.int64, casting="unsafe")
         return cls(indices, np.cumsum([0, *map(len, arrays)]))
 
     @property

@@ -21,7 +21,7 @@ _LONGEST_STRIDE = math.log(4)
 
 
 def _trimmed_sum(sample: Floats) -> float:
-    """The sum with the top tenth cut down to the rest, so that a few hard constraints do not set the scale."""
+    """The sum with the top tenth cut down to the rest, so that hard constraints do not set the scale."""
     if not len(sample):
         return 0.0
     return float(np.minimum(sample, np.sort(sample)[len(sample) * 9 // 10]).sum() or sample.sum())
