@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from solver import certificate, checks
 from solver.arrays import Floats
+from solver.averaging import Averager
 from solver.budget import Budget, Callback
 from solver.energy import Energy
 from solver.result import Result
@@ -53,7 +54,7 @@ def minimize(
 
 
 def _run(descent: Descent, tol: float, budget: Budget) -> Result:
-    f = descent.f
+    f, averager = descent.f, Averager()
     # The survey's gap is an estimate: it says when the real bounds are worth computing.
     promising = tol * float(np.abs(f.c).sum()) if tol else 0.0
     best_gap, best_at, waited, failed = np.inf, 0, 0, 0
@@ -80,6 +81,7 @@ def _run(descent: Descent, tol: float, budget: Budget) -> Result:
                 descent = Descent(f, descent.x, certificate.feasible(f, descent.duals), step)
                 descent.survey()
                 waited, failed = 0, failed + 1
+        descent = averager.better(descent, gap, budget.iterations) or descent
         for _ in range(min(descent.run_length(), 1 + budget.iterations // 2)):
             moved = descent.iterate()
             budget.iterations += 1

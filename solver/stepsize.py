@@ -15,6 +15,7 @@ _FIRST = 6.0
 _CONSTRAINT = 100
 # The step is left alone while x moves between these multiples of step * (the move of the dual point).
 _SLOW, _FAST = 0.1, 1.2
+# Growth is undone while wrong gradients are less than this fraction of the slack.
 _MINOR = 1e-3
 # The largest change at one time, as a logarithm.
 _LONGEST_STRIDE = math.log(4)
@@ -47,7 +48,7 @@ class StepSize:
     """
 
     def __init__(self, step: float) -> None:
-        self.step = min(step, _EXTREME)
+        self.step = self._first = min(step, _EXTREME)
         self._primal = self._dual = self._stride = 0.0
         self._count, self._next = 0, 2
         self._slack_dominates = False
@@ -71,7 +72,7 @@ class StepSize:
         if self._primal + self._dual < ROUNDING**2:  # the step is too short for float64 to register
             direction = 1
         elif self._slack_dominates:
-            direction = min(direction, 0)
+            direction = -1 if self.step > self._first else min(direction, 0)
         self._primal = self._dual = 0.0
         if direction:  # bolder while the direction holds, and more careful after each reversal
             size = abs(self._stride) * (0.5 if direction * self._stride < 0 else 1.5) or 1.0
