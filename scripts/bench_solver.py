@@ -1,6 +1,6 @@
 """Time the solver against max-flow on the six problems in DATA/dsfm, from arrays to a proved optimum.
 
-python scripts/bench_solver.py [DATA] [--repeats N]
+python scripts/bench_solver.py [DATA] [--repeats N] [--no-regions]
 """
 
 import argparse
@@ -73,17 +73,22 @@ def agree(value: float, expected: float) -> None:
 
 
 def main() -> None:
-    options = parser(__doc__).parse_args()
+    arguments = parser(__doc__)
+    arguments.add_argument("--no-regions", action="store_true", help="leave plain graph cuts")
+    options = arguments.parse_args()
     peer = load_peer(options.data)
     print(f"{'problem':12} {'variables':>9} {'iterations':>10} {'SLG s':>8} {'max-flow s':>10} {'ratio':>6}")
     ratios = []
     for name in PROBLEMS:
         arrays, optimum = peer["load"](options.data / "dsfm" / f"{name}.npz")
+        if options.no_regions:
+            arrays = (*arrays[:3], [], np.zeros(0))
         solve(*arrays)  # compile
         result, ours = timed(options.repeats, solve, *arrays)
         mask, theirs = timed(options.repeats, peer["minimise"], *arrays)
-        agree(result.value, optimum)
-        agree(peer["energy"](*arrays, mask), optimum)
+        agree(result.value, peer["energy"](*arrays, mask))
+        if not options.no_regions:
+            agree(result.value, optimum)
         ratios.append(theirs / ours)
         print(f"{name:12} {len(mask):9} {result.iterations:10} {ours:8.4f} {theirs:10.3f} {ratios[-1]:6.1f}")
     print(f"geometric mean {np.exp(np.log(ratios).mean()):.1f}, least {min(ratios):.1f}")

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import solver
 
-LOG_SIZES = range(6, 15)
+LOG_SIZES = range(6, 16)
 # The two approximate methods must prove this gap. On integer capacities that proves the optimum.
 GAP = 0.99
 Times = dict[str, list[tuple[int, float]]]
@@ -88,6 +88,18 @@ def regions(peer: dict[str, Any], options: Any) -> None:
         race(name, energy, arrays, peer["energy"](*arrays, mask), options)
 
 
+def tied_grid(options: Any, side: int = 60) -> None:
+    """Not from the paper: the solver's worst case. Costs only at two sides, and every straight cut a tie."""
+    ids = np.arange(side * side).reshape(side, side)
+    right = np.c_[ids[:, :-1].ravel(), ids[:, 1:].ravel()]
+    edges = np.r_[right, ids.T.ravel()[right]]
+    c = np.tile(np.r_[-1e6, np.zeros(side - 2), 1e6], side)
+    arrays = c, np.r_[edges, edges[:, ::-1]], np.ones(2 * len(edges))
+    optimum, seconds = timed(options.repeats, network_flow, *arrays)
+    print(f"tied {side} x {side} grid\n    Max-flow: {seconds:.4f} s")
+    race("SLG", network_energy, arrays, optimum, options)
+
+
 def plot(panels: dict[str, Times], cap: float, path: Path) -> None:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     axes = figure.subplots(1, len(panels), sharey=True)
@@ -116,12 +128,13 @@ def main() -> None:
     small.add_regions([range(small.n)])
     for method in METHODS.values():  # compile
         method(small, 0.1)
-    solver.minimize(small)
+    solver.minimize(network_energy(*genrmf.long(8)))
     with threadpool_limits(1):
         panels = {
             f"genrmf-{family.__name__}": networks(family, options) for family in (genrmf.long, genrmf.wide)
         }
         regions(peer, options)
+        tied_grid(options)
     if options.plot:
         plot(panels, options.cap, options.plot)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Network(NamedTuple):
-    """f(A) = c.e_A + the capacity of the arcs that leave A: the cut of A plus the source, less that of the source."""
+    """c.e_A plus the capacity of the arcs that leave A is the cut of A and the source, less a constant."""
 
     c: np.ndarray
     arcs: np.ndarray

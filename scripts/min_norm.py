@@ -63,7 +63,7 @@ class Corral:
 
 
 def min_norm(f: solver.Energy, gap: float, seconds: float) -> tuple[float, bool]:
-    """The best value found, and whether it was proved within `gap` before the time or the precision ran out."""
+    """The best value found, and whether it was proved within `gap` before time or precision ran out."""
     deadline = time.process_time() + seconds
     best, x, corral = 0.0, f.c, None
     rank = np.empty(f.n, np.int64)

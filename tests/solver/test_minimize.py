@@ -110,6 +110,27 @@ def test_small_weights_are_not_lost_beside_large_ones():
     assert solver.minimize(f, max_iter=LIMIT).mask.tolist() == [False, False, True, True, False, False]
 
 
+def test_a_tiny_minimum_is_found_among_huge_weights():
+    for seed in range(1100):
+        rng = np.random.default_rng(seed)
+        n = int(rng.integers(3, 12))
+
+        def draw(size, rng=rng):
+            return rng.choice([1e-6, 1e-6, 1, 1e9], size) * rng.uniform(1, 2, size)
+
+        c = draw(n)
+        c *= np.where(c > 1e3, rng.choice([1, 1, 1, -1], n), rng.choice([1, -1], n))
+        edges = rng.integers(0, n, (n, 2))
+        edges = edges[edges[:, 0] != edges[:, 1]]
+        d, region, lam = draw(len(edges)), rng.choice(n, 3, replace=False), draw(1)
+        masks = (np.arange(2**n)[:, None] >> np.arange(n)) % 2 == 1
+        count = masks[:, region].sum(axis=1)
+        values = masks @ c + (masks[:, edges[:, 0]] != masks[:, edges[:, 1]]) @ d + lam * count * (3 - count)
+        r = solver.minimize(energy_of(c, edges, d, [region], lam), max_iter=LIMIT)
+        assert r.certified
+        assert r.value == pytest.approx(values.min(), rel=1e-9, abs=1e-12)
+
+
 @pytest.mark.parametrize("scale", [1e-60, 1e-9, 1e60])
 def test_the_unit_of_energy_does_not_matter(scale):
     c, edges, d, regions, lam = grid_problem(1)
