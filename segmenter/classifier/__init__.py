@@ -1,0 +1,1 @@
+"""The TextonBoost-style pixel classifier."""
