@@ -1,0 +1,50 @@
+"""Image segmentation on a laptop: a boosted classifier under an exactly minimised energy."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from segmenter.errors import SegmenterError, UsageError
+
+if TYPE_CHECKING:
+    from segmenter.evaluation import evaluate
+    from segmenter.io.dataset import open_dataset
+    from segmenter.model import Model, load_model
+    from segmenter.pipeline import refine, segment
+    from segmenter.result import Result
+    from segmenter.training.run import train
+
+__version__ = "0.1.0"
+__all__ = [
+    "Model",
+    "Result",
+    "SegmenterError",
+    "UsageError",
+    "evaluate",
+    "load_model",
+    "open_dataset",
+    "refine",
+    "segment",
+    "train",
+]
+
+# Imported on first use, so that `segment --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "Model": "model",
+    "Result": "result",
+    "evaluate": "evaluation",
+    "load_model": "model",
+    "open_dataset": "io.dataset",
+    "refine": "pipeline",
+    "segment": "pipeline",
+    "train": "training.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'segmenter' has no attribute '{name}'")
+    return getattr(import_module(f"segmenter.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,7 +1,10 @@
 """The classes of a dataset, a model or a result."""
 
 import colorsys
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+from segmenter.errors import UsageError
 
 Colour = tuple[int, int, int]
 
@@ -43,3 +46,18 @@ def default_colour(index: int) -> Colour:
 def object_classes(name: str = "object") -> Classes:
     """The classes of every two-class result: 0 is the background and 1 the object."""
     return Label(0, "background", default_colour(0)), Label(1, name, default_colour(1))
+
+
+def numbered_classes(numbers: Sequence[int], names: Sequence[str] | None = None) -> Classes:
+    """Classes with default colours, named after their numbers unless `names` are given."""
+    if names is None:
+        if list(numbers) == [0, 1]:
+            return object_classes()
+        names = [f"class {number}" for number in numbers]
+    if len(names) != len(numbers):
+        raise UsageError(f"{len(names)} class names were given for {len(numbers)} classes")
+    first = 0 if numbers[0] == 0 else 1
+    return tuple(
+        Label(n, str(name), default_colour(i))
+        for i, (n, name) in enumerate(zip(numbers, names, strict=True), first)
+    )

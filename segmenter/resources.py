@@ -8,3 +8,8 @@ def bundled(folder: str) -> Path:
     package = Path(__file__).parent
     installed = package / "data" / folder
     return installed if installed.is_dir() else package.parent / folder
+
+
+def bundled_models() -> dict[str, Path]:
+    """The bundled model files by name."""
+    return {path.stem: path for path in sorted(bundled("models").glob("*.model"))}

@@ -2,11 +2,11 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from segmenter.errors import SegmenterError
+from segmenter.errors import SegmenterError, UsageError
 
 
 @contextmanager
@@ -30,3 +30,14 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Before long work: refuse a path that is one of the inputs, or where nothing can be written."""
+    if path.is_dir():
+        raise SegmenterError(f"{path}: cannot write: it is a folder")
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        raise UsageError(f"{path}: is one of the inputs; choose another name for the output")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+        raise SegmenterError(f"{path}: cannot write: {folder} is not a folder that you may write to")

@@ -1,0 +1,1 @@
+"""Segmenting from scribbles or a box, with appearance learnt from the image itself."""

@@ -1,0 +1,65 @@
+"""From scribbles or a box to the energy of an image."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from segmenter.classes import Classes, object_classes
+from segmenter.errors import SegmenterError, UsageError
+from segmenter.io.images import ImageSource
+from segmenter.io.scribbles import read_scribbles
+from segmenter.methods import Method
+from segmenter.presets import preset
+from segmenter.problem import Belief, Problem
+
+Box = Sequence[float]
+Window = tuple[slice, slice]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Interactive(Method):
+    """Marked pixels keep their class, and all outside the box has the first class."""
+
+    scribbles: ImageSource | None = None
+    box: Box | None = None
+
+    def pose(self, image: np.ndarray) -> Problem:
+        from segmenter.interactive.appearance import learn_appearance  # its sparse solver is slow to import
+
+        start = time.perf_counter()
+        window = None if self.box is None else box_window(self.box, image.shape)
+        marks, classes = self._marks(image, window)
+        tuned = preset("scribbles" if window is None else "box")
+        probabilities = learn_appearance(image, marks, len(classes), window)
+        belief = Belief(probabilities, classes, marks, time.perf_counter() - start)
+        return Problem(image, belief, tuned.settings.changed(**self.changes), tuned.calibrations, self.seed)
+
+    def _marks(self, image: np.ndarray, window: Window | None) -> tuple[np.ndarray, Classes]:
+        if self.scribbles is None:
+            marks, classes = np.full(image.shape[:2], -1, np.int16), object_classes()
+        else:
+            marks, classes = read_scribbles(self.scribbles, image, window)
+        if window is not None:
+            outside = marks < 0
+            outside[window] = False
+            marks[outside] = 0
+        return marks, classes
+
+
+def box_window(box: Box, shape: tuple[int, ...]) -> Window:
+    """The part of an image that X0, Y0, X1, Y1 encloses."""
+    try:
+        left, top, right, bottom = (round(float(value)) for value in box)
+    except (TypeError, ValueError, OverflowError):
+        raise UsageError(f"a box is four numbers, X0,Y0,X1,Y1, not {box}") from None
+    if right <= left or bottom <= top:
+        raise UsageError(
+            f"the box {left},{top},{right},{bottom} is empty: it is X0,Y0,X1,Y1, with X0 < X1 and Y0 < Y1"
+        )
+    if left >= shape[1] or top >= shape[0] or right <= 0 or bottom <= 0:
+        raise SegmenterError(
+            f"the box {left},{top},{right},{bottom} is outside the image of {shape[1]} x {shape[0]}"
+        )
+    return slice(max(top, 0), min(bottom, shape[0])), slice(max(left, 0), min(right, shape[1]))

@@ -1,0 +1,92 @@
+"""The functions that programs call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from segmenter.errors import UsageError
+from segmenter.external import External
+from segmenter.interactive.method import Box, Interactive
+from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource, read_image
+from segmenter.io.probabilities import ProbabilitySource
+from segmenter.methods import Method, Trained
+from segmenter.model import ModelSource, load_model
+from segmenter.result import Result
+
+
+def segment(
+    image: ImageSource,
+    model: ModelSource = "scene",
+    *,
+    class_name: str | int | None = None,
+    scribbles: ImageSource | None = None,
+    box: Box | None = None,
+    energy: str = "regions",
+    seed: int = 0,
+    keep_scale: bool | None = None,
+    max_pixels: float = DEFAULT_MAX_PIXELS,
+    **settings: Any,
+) -> Result:
+    """Label every pixel of an image, with a trained model or from the user's marks.
+
+    Args:
+        image: A path, a Pillow image, or an array of H x W (x channels).
+        model: "scene", "foreground", a model file or a `Model`. Not used with scribbles or a box.
+        class_name: One class of the model, to be found exactly against all the others, as 1 against 0.
+        scribbles: Strokes that mark some pixels of each class, in the same forms as `image`.
+        box: X0, Y0, X1, Y1 around the object; X1 and Y1 are the first column and row outside it.
+        energy: "unary", "pairwise" (plus the grid) or "regions" (plus the grid and regions).
+        seed: Places the regions.
+        keep_scale: Work in tiles at the scale of the training images, for a slide or a mosaic.
+        max_pixels: A larger image is refused.
+        settings: Fields of `Settings` to change, such as `grid_weight` and `region_weight`.
+    """
+    method: Method
+    if scribbles is None and box is None:
+        method = Trained(
+            model=load_model(model),
+            only=class_name,
+            keep_scale=keep_scale,
+            energy=energy,
+            seed=seed,
+            changes=settings,
+        )
+    elif class_name is not None or keep_scale:
+        raise UsageError("class_name and keep_scale need a model; they do not go with scribbles or a box")
+    else:
+        method = Interactive(scribbles=scribbles, box=box, energy=energy, seed=seed, changes=settings)
+    return method.segment(read_image(image, max_pixels=max_pixels))
+
+
+def refine(
+    image: ImageSource,
+    probabilities: ProbabilitySource,
+    *,
+    classes: Sequence[str] | None = None,
+    class_axis: str | None = None,
+    values: str | None = None,
+    energy: str = "regions",
+    seed: int = 0,
+    max_pixels: float = DEFAULT_MAX_PIXELS,
+    **settings: Any,
+) -> Result:
+    """Fit another program's class probabilities, logits or rough mask to the edges of the image.
+
+    Args:
+        probabilities: An array or a file: H x W x K, K x H x W, or H x W for one object or for class numbers.
+            It may have another resolution than the image, but must have its proportions.
+        classes: A name for each class, in order.
+        class_axis: "first" or "last", for when the shape does not tell.
+        values: "probabilities", "logits" or "labels", for when the values do not tell.
+
+    The other arguments are those of `segment`.
+    """
+    method = External(
+        source=probabilities,
+        names=classes,
+        axis=class_axis,
+        kind=values,
+        energy=energy,
+        seed=seed,
+        changes=settings,
+    )
+    return method.segment(read_image(image, max_pixels=max_pixels))

@@ -1,0 +1,49 @@
+"""The parameters of the energy. Training fits them and a model stores them."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from segmenter.errors import UsageError
+
+ENERGIES = ("unary", "pairwise", "regions")
+"""The terms in use: the class probabilities only, plus the grid, or plus the grid and the regions."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The energy is a weighted sum of -log p, the edges cut, and the disagreement within regions."""
+
+    area: int = (
+        160_000  # a larger image is solved at this many pixels, then its edges are placed at full size
+    )
+    unary_weight: float = 1.0
+    grid_weight: float = 4.0
+    region_weight: float = 5.0
+    connectivity: int = 4
+    region_tolerance: float = 0.08  # distance from the seed's colour, in the unit HSV cone
+    region_radius: float = 16.0  # typical, in pixels
+    region_cover: float = 3.0  # regions over the average pixel
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not 0 <= value <= 1e9 or not math.isfinite(value):
+                raise UsageError(f"{field.name.replace('_', ' ')} must be between 0 and 1e9, not {value}")
+        if self.connectivity not in (4, 8):
+            raise UsageError(f"connectivity is 4 or 8, not {self.connectivity}")
+        if min(self.area, self.region_tolerance, self.region_radius) <= 0 or not 1 <= self.region_cover <= 32:
+            raise UsageError(
+                "area, region tolerance and region radius must be above 0, and region cover 1 to 32"
+            )
+
+    def changed(self, **changes: Any) -> "Settings":
+        """A copy with the given fields changed; None leaves a field as it is."""
+        if unknown := changes.keys() - {field.name for field in fields(self)}:
+            raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
+        return replace(self, **{name: value for name, value in changes.items() if value is not None})
+
+
+def check_energy(energy: str) -> None:
+    if energy not in ENERGIES:
+        raise UsageError(f"unknown energy '{energy}'; choose from {', '.join(ENERGIES)}")

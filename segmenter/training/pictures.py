@@ -1,0 +1,121 @@
+"""The pictures that training holds in memory, and the resolution at which it learns from them."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from segmenter.classifier.descriptors import CELL
+from segmenter.io.dataset import Dataset, Sample
+from segmenter.metrics import class_iou, confusion
+from segmenter.problem import shrink_marks
+from segmenter.progress import Step
+from segmenter.resample import resize_image, resize_labels, shape_with_area, shape_within
+
+LADDER = ((68_000, 4), (68_000, 2), (140_000, 2), (280_000, 2), (280_000, 1), (560_000, 1))
+"""Working areas and strides, from the quickest to the finest."""
+DETAIL = 0.9
+"""The mean IoU that the true masks must keep at a resolution for it to be fine enough."""
+SOLVE_AREA = 160_000
+TILE = 512
+MOST_SCORES = 4e6
+"""Points times classes in one image."""
+
+
+class Picture(NamedTuple):
+    """A labelled image, or a tile of one, at the size of the solve."""
+
+    image: np.ndarray
+    truth: np.ndarray
+    validation: bool
+
+
+class Resolution(NamedTuple):
+    """Sizes in pixels, for a whole image or a tile."""
+
+    native: int
+    solve: int
+    working: int
+    stride: int
+
+    def most_views(self, classes: int) -> int:
+        """How many working images fit the memory and time that training may take."""
+        points = self.working / self.stride**2
+        return max(12, int(min(1500, 1.1e8 / self.working, 1.6e7 / points, 5e8 / (points * classes))))
+
+
+def _pieces(dataset: Dataset, sample: Sample, tiled: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The image with its truth, or its tiles, where anything is labelled."""
+    image, truth = dataset.load(sample)
+    height, width = (min(side, TILE) for side in truth.shape) if tiled else truth.shape
+    tops, lefts = (
+        np.linspace(0, side - size, math.ceil(side / size)).astype(int)
+        for side, size in zip(truth.shape, (height, width), strict=True)
+    )
+    for top in tops:
+        for left in lefts:
+            window = slice(top, top + height), slice(left, left + width)
+            if (truth[window] >= 0).any():
+                yield image[window], truth[window]
+
+
+def choose_resolution(
+    dataset: Dataset, samples: list[Sample], tiled: bool, rng: np.random.Generator
+) -> Resolution:
+    """The quickest resolution that still shows the thin and small parts of the true masks."""
+    shapes = [np.minimum(sample.header.shape, TILE if tiled else 2**31) for sample in samples]
+    native = int(np.median([np.prod(shape) for shape in shapes]))
+    classes = len(dataset.classes)
+    ladder = [(min(area, max(native, 16 * CELL**2)), stride) for area, stride in LADDER]
+    ladder = ladder[:1] + [
+        (area, stride) for area, stride in ladder[1:] if area / stride**2 * classes <= MOST_SCORES
+    ]
+
+    def kept(sample: Sample) -> np.ndarray:
+        counts = np.zeros((len(ladder), classes, classes + 1))
+        for _, truth in list(_pieces(dataset, sample, tiled))[:8]:
+            truth = shrink_marks(truth, shape_within(truth.shape, 2 * LADDER[-1][0]))
+            # Unlabelled pixels copy the nearest labelled one, so that strokes do not count as thin.
+            filled = truth[
+                tuple(distance_transform_edt(truth < 0, return_distances=False, return_indices=True))
+            ]
+            for rung, (area, stride) in enumerate(ladder):
+                coarse = resize_labels(filled, shape_with_area(truth.shape, area / stride**2))
+                counts[rung] += confusion(truth, resize_labels(coarse, truth.shape), classes)
+        return counts
+
+    totals = np.sum(Step().map(kept, [samples[i] for i in rng.permutation(len(samples))[:24]]), axis=0)
+    fine_enough = (
+        rung for rung, counts in zip(ladder, totals, strict=True) if np.nanmean(class_iou(counts)) >= DETAIL
+    )
+    working, stride = next(fine_enough, ladder[-1])
+    solve = native if native <= SOLVE_AREA else max(SOLVE_AREA, min(native, 2 * working))
+    return Resolution(native, solve, working, stride)
+
+
+def choose_samples(samples: list[Sample], count: int, rng: np.random.Generator) -> list[Sample]:
+    """At most `count` labelled samples at random, but first a few that show each class."""
+    shuffled = [samples[index] for index in rng.permutation(len(samples)) if samples[index].pixels]
+    seen: dict[int, int] = {}
+    ranks = []
+    for sample in shuffled:
+        ranks.append(min(5, *(seen.get(index, 0) for index in sample.pixels)))
+        seen.update({index: seen.get(index, 0) + 1 for index in sample.pixels})
+    return [shuffled[index] for index in np.sort(np.argsort(ranks, kind="stable")[:count])]
+
+
+def load_pictures(
+    dataset: Dataset, sample: Sample, resolution: Resolution, tiles: int | None, seed: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The image and truth at the size of the solve; or, if `tiles` is given, at most so many random tiles."""
+    pieces = list(_pieces(dataset, sample, tiles is not None))
+    loaded = []
+    for index in np.random.default_rng(seed).permutation(len(pieces))[:tiles]:
+        image, truth = pieces[index]
+        shape = shape_within(
+            truth.shape, resolution.solve * (truth.size / resolution.native if tiles else 1.3)
+        )
+        loaded.append((resize_image(image, shape).copy(), shrink_marks(truth, shape)))
+    return loaded
