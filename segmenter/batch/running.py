@@ -1,0 +1,131 @@
+"""Running one task on many items, so that a failure costs only its own item."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import wait as wait_for
+from typing import Any, NamedTuple
+
+from segmenter.errors import SegmenterError
+from segmenter.progress import cores
+
+Task = Callable[[Any], Any]
+ITEMS_PER_WORKER = 4
+"""Starting a worker costs about as much as this many small images."""
+DIED = "the worker process died on it, perhaps for lack of memory"
+
+
+class Done(NamedTuple):
+    """The end of one item. `error` is None if it succeeded."""
+
+    position: int
+    value: Any = None
+    error: str | None = None
+    notices: tuple[str, ...] = ()  # what was logged in another process
+
+
+def run_all(
+    task: Task, items: Sequence[Any], jobs: int | None = None, scheduler: str | None = None
+) -> Iterator[Done]:
+    """Apply a picklable task to every item, yielding each as it ends.
+
+    `jobs` is the number of processes, by default one a core. `scheduler` is the address of a Dask cluster.
+    """
+    if scheduler:
+        from segmenter.batch.cluster import run_on_cluster
+
+        return run_on_cluster(task, items, scheduler)
+    workers = min(jobs or min(cores(), len(items) // ITEMS_PER_WORKER), len(items))
+    if workers <= 1:
+        return (attempt(task, position, item) for position, item in enumerate(items))
+    return _run_on_processes(task, items, workers)
+
+
+def attempt(task: Task, position: int, item: Any) -> Done:
+    try:
+        return Done(position, task(item))
+    except SegmenterError as error:
+        return Done(position, error=str(error))
+    except MemoryError:
+        return Done(position, error="out of memory")
+    except Exception as error:
+        return Done(position, error=f"unexpected {type(error).__name__}: {error}")
+
+
+def attempt_remotely(task: Task, position: int, item: Any) -> Done:
+    """As `attempt`, with this thread's log messages brought home."""
+    notices: list[str] = []
+    thread = threading.get_ident()
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            notices.append(record.getMessage())
+        return record.thread != thread
+
+    logger = logging.getLogger("segmenter")
+    logger.addFilter(keep)
+    try:
+        return attempt(task, position, item)._replace(notices=tuple(notices))
+    finally:
+        logger.removeFilter(keep)
+
+
+_worker: dict[str, Task] = {}
+
+
+def _start_worker(task: Task) -> None:
+    from segmenter.compiling import announce_compilation
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and lets the current image finish
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    announce_compilation()
+    _worker["task"] = task
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        wait_for([parent.sentinel])
+        os._exit(1)
+
+
+def _work(position: int, item: Any) -> Done:
+    return attempt_remotely(_worker["task"], position, item)
+
+
+def _run_on_processes(task: Task, items: Sequence[Any], workers: int) -> Iterator[Done]:
+    """Each worker is a pool of its own with one item at a time, so a death costs only that item."""
+
+    def new_pool() -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (task,))
+
+    pools = [new_pool() for _ in range(workers)]
+    waiting = enumerate(items)
+    running: dict[Future[Done], tuple[int, int]] = {}
+
+    def feed(worker: int) -> None:
+        for position, item in waiting:
+            try:
+                future = pools[worker].submit(_work, position, item)
+            except (BrokenProcessPool, BrokenPipeError):
+                pools[worker].shutdown()
+                pools[worker] = new_pool()
+                future = pools[worker].submit(_work, position, item)
+            running[future] = worker, position
+            return
+
+    try:
+        for worker in range(workers):
+            feed(worker)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                worker, position = running.pop(future)
+                feed(worker)
+                yield Done(position, error=DIED) if future.exception() else future.result()
+    finally:
+        for pool in pools:
+            pool.shutdown(cancel_futures=True)

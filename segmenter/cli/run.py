@@ -1,0 +1,155 @@
+"""`segment IMAGE...`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from segmenter import __version__
+from segmenter.cli import options as shared
+from segmenter.cli.options import PATH, Options
+from segmenter.cli.terminal import say, say_json
+from segmenter.errors import UsageError
+
+if TYPE_CHECKING:
+    from segmenter.methods import Method
+
+_OTHERS = """\b
+Other commands, each with its own --help:
+  segment train DATASET -o MODEL    Learn from labelled images.
+  segment evaluate DATASET          Score a model.
+  segment report DATASET -o FILE    Compare results in a page or a figure.
+  segment models                    List the bundled models.
+  segment demo                      Try it on sample photographs.
+"""
+_EXTRAS = {
+    "cutout": "cutout",
+    "save_smoothed": "smoothed",
+    "save_probabilities": "probabilities",
+    "report": "report",
+}
+
+
+@click.command(epilog=_OTHERS)
+@click.argument("inputs", nargs=-1, required=True, metavar="IMAGE_OR_FOLDER...")
+@click.option("-o", "--output", type=PATH, metavar="DIR", help="Where to write (default: beside each image).")
+@shared.model
+@shared.only
+@click.option("--probabilities", type=PATH, help="Refine these class probabilities, logits or rough mask.")
+@click.option(
+    "--class-axis", type=click.Choice(["first", "last"]), help="Where their classes are, if unclear."
+)
+@click.option(
+    "--values", type=click.Choice(["probabilities", "logits", "labels"]), help="What they hold, if unclear."
+)
+@click.option("--scribbles", type=PATH, help="Learn the classes from these strokes.")
+@click.option("--box", metavar="X0,Y0,X1,Y1", help="Find the object in this box.")
+@shared.energy
+@shared.weights
+@shared.keep_scale
+@click.option("--cutout", is_flag=True, help="Also write the subject on a transparent background.")
+@click.option("--report", is_flag=True, help="Also write a page that compares the three energies.")
+@click.option("--save-probabilities", is_flag=True, help="Also write the class probabilities as .npy.")
+@click.option("--save-smoothed", is_flag=True, help="Also write the solver's smoothed x (two classes).")
+@click.option("--skip-existing", is_flag=True, help="Pass over images whose results are all there.")
+@shared.workers
+@shared.max_megapixels
+@shared.seed
+@shared.as_json
+@click.version_option(__version__, message="segmenter %(version)s")
+def command(inputs: tuple[str, ...], **options: Any) -> int:
+    """Segment images: write a mask, a confidence map and an overlay for each."""
+    return segment_files(inputs, options)
+
+
+def segment_files(inputs: tuple[str, ...], options: Options) -> int:
+    from segmenter.batch.inputs import find_images, place_outputs
+    from segmenter.batch.job import Job
+    from segmenter.cli.batches import Batch
+    from segmenter.compiling import announce_compilation
+    from segmenter.io.outputs import USUAL
+
+    announce_compilation()
+    method, found, folder = _method(options), find_images(inputs), options["output"]
+    aids = [options[name] for name in ("probabilities", "scribbles") if options[name]]
+    if aids and len(found.images) > 1:
+        raise UsageError(f"{aids[0]}: belongs to one image, but {len(found.images)} were given")
+    if folder and folder.is_file():
+        raise UsageError(f"{folder}: is a file, but -o names a folder")
+    if options["scheduler"]:  # its workers have another working folder
+        found, folder = (
+            found._replace(images=[path.absolute() for path in found.images]),
+            folder and folder.absolute(),
+        )
+    kinds = (*USUAL, *(kind for flag, kind in _EXTRAS.items() if options[flag]))
+    items = list(zip(found.images, place_outputs(found, folder, kinds, aids), strict=True))
+    if options["skip_existing"]:
+        items = [item for item in items if not all(path.exists() for path in item[1].paths.values())]
+        say(f"Skipping {len(found.images) - len(items)} of {len(found.images)}: already done.", error=True)
+
+    batch = Batch(options)
+    batch.failures += [(str(path), message) for path, message in found.problems]
+    try:
+        for position, record in batch.run(
+            Job(method, options["max_pixels"]), items, [item[0] for item in items]
+        ):
+            image, outputs = items[position]
+            _show(image, record, outputs.paths, options["as_json"], brief=len(items) > 1)
+    finally:
+        for name, message in batch.failures if options["as_json"] else ():
+            say_json({"image": name, "error": message})
+        code = batch.finish()
+    return code
+
+
+def _method(options: Options) -> "Method":
+    def given(*names: str) -> list[str]:
+        flags = {"only": "class"}
+        return [f"--{flags.get(name, name).replace('_', '-')}" for name in names if options[name] is not None]
+
+    sources = given("model", "only", "keep_scale"), given("probabilities"), given("scribbles", "box")
+    if len(used := [flags[0] for flags in sources if flags]) > 1:
+        raise UsageError(f"{used[0]} does not go with {used[1]}")
+    if (stray := given("class_axis", "values")) and not sources[1]:
+        raise UsageError(f"{stray[0]} describes --probabilities, which is missing")
+    common = shared.method_arguments(options)
+    if sources[1]:
+        from segmenter.external import External
+
+        return External(
+            source=options["probabilities"], axis=options["class_axis"], kind=options["values"], **common
+        )
+    if sources[2]:
+        from segmenter.interactive.method import Interactive
+
+        box = None if options["box"] is None else options["box"].split(",")
+        return Interactive(scribbles=options["scribbles"], box=box, **common)
+    from segmenter.methods import Trained
+    from segmenter.model import load_model
+
+    # A cut-out needs a subject, which the scene model has only once a class is named.
+    model = load_model(
+        options["model"] or ("foreground" if options["cutout"] and not options["only"] else "scene")
+    )
+    method = Trained(model=model, only=options["only"], keep_scale=options["keep_scale"], **common)
+    if len(method.classes) > 2 and (needy := [flag for flag in ("cutout", "save_smoothed") if options[flag]]):
+        raise UsageError(
+            f"--{needy[0].replace('_', '-')} needs two classes: add --class NAME, or use --model foreground"
+        )
+    return method
+
+
+def _show(image: Path, record: dict[str, Any], paths: dict[str, Path], as_json: bool, brief: bool) -> None:
+    from segmenter.overlay import format_share
+
+    if as_json:
+        say_json({"image": str(image), **record, "files": {kind: str(path) for kind, path in paths.items()}})
+        return
+    found = ", ".join(f"{entry['name']} {format_share(entry['share'])}" for entry in record["classes"])
+    if brief:
+        say(f"{image}: {found} -> {paths['mask']}")
+        return
+    say(f"{image}: {found}")
+    say(f"  {record['outcome']}; mean confidence {record['mean_confidence']:.2f}")
+    for path in paths.values():
+        say(f"  wrote {path}")

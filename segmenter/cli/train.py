@@ -1,0 +1,56 @@
+"""`segment train`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from segmenter.cli import options as shared
+from segmenter.cli.terminal import progress_bar, say, say_json, say_scores
+from segmenter.errors import UsageError
+
+
+@click.command()
+@click.argument("root", type=shared.PATH, required=False, metavar="DATASET")
+@click.option("-o", "--output", type=shared.PATH, metavar="MODEL", help="The model file to write.")
+@click.option("--dry-run", is_flag=True, help="Say what was understood, and stop.")
+@click.option(
+    "--keep-scale", is_flag=True, help="Learn from tiles at the images' own scale (slides, mosaics)."
+)
+@click.option(
+    "--hold-out", is_flag=True, help="Use the validation images only to fit the energy and confidence."
+)
+@shared.dataset
+@shared.seed
+@shared.as_json
+def command(root: Path | None, output: Path | None, **options: Any) -> None:
+    """Learn a model from labelled images."""
+    from segmenter.compiling import announce_compilation
+    from segmenter.io.atomic import check_destination
+    from segmenter.training.run import train
+
+    if output is None and not options["dry_run"]:
+        raise UsageError("name the model file to write with -o, or add --dry-run")
+    dataset = shared.open_named_dataset(root, options).with_validation()
+    for line in dataset.describe():
+        say(line, error=options["as_json"])
+    if output is None or options["dry_run"]:
+        return
+    check_destination(output, dataset.files())
+    announce_compilation()
+    with progress_bar() as report:
+        model = train(
+            dataset, progress=report, **{name: options[name] for name in ("seed", "keep_scale", "hold_out")}
+        )
+    model.save(output)
+    if options["as_json"]:
+        say_json({"model": str(output), **model.about})
+        return
+    say()
+    if scores := model.about.get("validation"):
+        say(f"Validation, on {scores['images']} that the classifier had not seen:")
+        say_scores(scores)
+    else:
+        say("There were too few images to validate on.")
+    say()
+    say(f"Wrote {output}. Use it with: segment IMAGE --model {output}")
