@@ -1,0 +1,73 @@
+"""The two line charts of a summary, as SVG."""
+
+import io
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from segmenter.metrics import DISTANCES, Scores
+from segmenter.report.lineup import Lineup
+from segmenter.report.plotting import house_style, label_text
+
+RARE = 0.001
+"""The reliability diagram leaves out bins with less than this share of the pixels, which are noise."""
+_COLOURS = ("#0b63b6", "#d55e00", "#009e73", "#b0489a", "#8a6d00", "#30343b")
+_LINES = {"unary": ":", "pairwise": "--"}
+
+
+def distance_chart(scores: Mapping[int, Scores], lineup: Lineup) -> bytes:
+    """Accuracy against the distance from a true boundary."""
+
+    def draw(axes: Axes) -> None:
+        for index, column in sorted(scores.items()):
+            # The last bin holds all the pixels that are farther, so it is no point on this curve.
+            axes.plot(range(1, DISTANCES), column.accuracy_by_distance[:-1], **_line(lineup, index))
+        axes.set(xlabel="Distance from a true boundary (pixels)", xticks=[1, *range(5, DISTANCES, 5)])
+
+    return _chart(draw)
+
+
+def reliability_chart(scores: Mapping[int, Scores], lineup: Lineup) -> bytes:
+    """Accuracy against confidence, for the columns that have one."""
+
+    def draw(axes: Axes) -> None:
+        for index, column in sorted(scores.items()):
+            claimed, accuracy, pixels = column.reliability
+            if (shown := pixels > RARE * pixels.sum()).any():
+                axes.plot(claimed[shown], accuracy[shown], marker="o", markersize=3, **_line(lineup, index))
+        low = float(np.clip(min(axes.get_xlim()[0], axes.get_ylim()[0]), 0, 0.5))
+        axes.plot([low, 1], [low, 1], color="#b4bac2", linewidth=1, zorder=1.8)
+        axes.set(xlabel="Confidence", xlim=(low, 1.01), ylim=(low, 1.01))
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+
+    return _chart(draw)
+
+
+def _line(lineup: Lineup, index: int) -> dict[str, Any]:
+    """A model or tool has a colour, and an energy a kind of line."""
+    column = lineup.columns[index]
+    owner = sum(final < index for final in lineup.finals)
+    return {
+        "color": _COLOURS[owner % len(_COLOURS)],
+        "linestyle": _LINES.get(column.energy or "", "-"),
+        "linewidth": 2 if column.final else 1.3,
+        "label": label_text(column.title),
+    }
+
+
+def _chart(draw: Callable[[Axes], None]) -> bytes:
+    with house_style():
+        figure = Figure((6, 3.7), layout="constrained")
+        axes = figure.subplots()
+        draw(axes)
+        axes.set_ylabel("Accuracy")
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="lower right", frameon=False, fontsize=9)
+        encoded = io.BytesIO()
+        figure.savefig(encoded, format="svg", metadata={"Date": None})
+    return encoded.getvalue()

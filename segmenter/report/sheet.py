@@ -1,0 +1,155 @@
+"""All that a report shows of one image, in a form small enough to send between processes."""
+
+import zlib
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from segmenter.metrics import Scores, score
+from segmenter.problem import Problem, shrink_marks
+from segmenter.report import layers
+from segmenter.report.lineup import Lineup
+from segmenter.report.measures import headline, percent
+from segmenter.resample import resize_image, resize_labels, resize_plane, shape_within
+from segmenter.result import Outcome
+from segmenter.settings import ENERGIES
+
+_LONGEST_SIDE = 4000
+_KINDS = ("photograph", "truth", "marks", "result", "confidence", "errors", "regions")
+"""In the order shown. Those after "result" explain the results, and go in a second row."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One picture: the photograph under a layer."""
+
+    kind: str
+    title: str
+    caption: str = ""
+    layer: bytes | None = None
+    labels: bytes | None = None  # the class of each pixel, as deflated little-endian int16
+    column: int | None = None
+    featured: bool = True
+    absent: str = ""  # why there is nothing to show
+
+    @property
+    def explains(self) -> bool:
+        return _KINDS.index(self.kind) > _KINDS.index("result")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The figures of one column on one image. Another tool's mask has only scores."""
+
+    scores: Scores | None = None
+    outcome: Outcome | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    confidence: float | None = None
+    unlabelled: bool = False  # whether some pixels were given no class
+
+
+@dataclass
+class Sheet:
+    name: str
+    size: tuple[int, ...]  # of the image itself
+    shape: tuple[int, int]  # of the panels
+    photograph: bytes
+    panels: list[Panel] = field(default_factory=list)
+    entries: dict[int, Entry] = field(default_factory=dict)  # by column
+    classes: set[int] = field(default_factory=set)  # that any panel shows
+    faults: list[str] = field(default_factory=list)  # masks that could not be read
+
+    def featured(self) -> list[Panel]:
+        return [panel for panel in self.panels if panel.featured]
+
+
+class Composer:
+    """Fills a sheet. Scores are taken at the image's own size, and pictures reduced to `area` pixels."""
+
+    def __init__(
+        self,
+        name: str,
+        image: np.ndarray,
+        truth: np.ndarray | None,
+        lineup: Lineup,
+        area: float,
+        quality: int,
+    ) -> None:
+        height, width = shape_within(image.shape, area)
+        self._shape = min(height, _LONGEST_SIDE), min(width, _LONGEST_SIDE)
+        self._truth, self._lineup = truth, lineup
+        photograph = layers.encode_photograph(resize_image(image, self._shape), quality)
+        self.sheet = Sheet(name, image.shape[:2], self._shape, photograph)
+        self._add(
+            Panel("photograph", "Photograph", f"{image.shape[1]} \N{MULTIPLICATION SIGN} {image.shape[0]}")
+        )
+        if truth is not None:
+            self._add_labels(Panel("truth", "Ground truth"), truth)
+
+    def add_model(self, model: int, problem: Problem) -> None:
+        """Solve a model's problem with each energy."""
+        positions = self._lineup.positions[model].astype(np.int16)
+        for energy in ENERGIES:
+            result, index = problem.solve(energy), self._lineup.index(model, energy)
+            mean = float(result.confidence.mean(dtype=np.float64))
+            entry = Entry(outcome=result.outcome, seconds=result.seconds, confidence=mean)
+            self._add_result(index, positions[result.indices], entry, result.confidence)
+        title = self._title("Confidence", index, len(self._lineup.positions))
+        layer = layers.confidence_layer(resize_plane(result.confidence, self._shape))
+        self._add(Panel("confidence", title, f"mean {mean:.0%}", column=index), layer)
+        if model == 0:
+            self._add_inputs(problem)
+
+    def add_mask(self, index: int, indices: np.ndarray) -> None:
+        """Add another tool's answer, as positions in the legend."""
+        self._add_result(index, indices, Entry(unlabelled=bool((indices < 0).any())))
+
+    def add_absent(self, index: int, reason: str) -> None:
+        self._add(Panel("result", self._lineup.columns[index].title, column=index, absent=reason))
+        if self._truth is not None:
+            self._add(Panel("errors", self._errors_title(index), column=index, absent=reason))
+
+    def _add_inputs(self, problem: Problem) -> None:
+        layer = layers.regions_layer(problem.regions, problem.small.shape, self._shape)
+        self._add(Panel("regions", "Grown regions", f"{len(problem.regions):,} overlapping"), layer)
+        if problem.belief.marks is not None:
+            marks = shrink_marks(problem.belief.marks, self._shape)
+            layer = layers.marks_layer(marks, self._lineup.classes)
+            self._add(Panel("marks", "Marks given", labels=_packed(marks)), layer)
+
+    def _add_result(
+        self, index: int, indices: np.ndarray, entry: Entry, confidence: np.ndarray | None = None
+    ) -> None:
+        column, caption = self._lineup.columns[index], ""
+        if self._truth is not None:
+            scores = score(self._truth, indices, len(self._lineup.classes), confidence)
+            entry = replace(entry, scores=scores)
+            measure = headline(self._lineup.classes)
+            caption = f"{measure.short} {percent(measure.of(scores))}"
+            if column.final:
+                wrong = f"{percent(1 - scores.global_accuracy)} wrong"
+                layer = layers.error_layer(*(resize_labels(x, self._shape) for x in (self._truth, indices)))
+                self._add(Panel("errors", self._errors_title(index), wrong, column=index), layer)
+        self.sheet.entries[index] = entry
+        self._add_labels(
+            Panel("result", column.title, caption, column=index, featured=column.featured), indices
+        )
+
+    def _add_labels(self, panel: Panel, indices: np.ndarray) -> None:
+        small = resize_labels(indices, self._shape)
+        self.sheet.classes.update(np.unique(small).tolist())
+        self._add(replace(panel, labels=_packed(small)), layers.class_layer(small, self._lineup.classes))
+
+    def _add(self, panel: Panel, layer: np.ndarray | None = None) -> None:
+        self.sheet.panels.append(panel if layer is None else replace(panel, layer=layers.encode_layer(layer)))
+        self.sheet.panels.sort(key=lambda panel: _KINDS.index(panel.kind))
+
+    def _errors_title(self, index: int) -> str:
+        return self._title("Errors", index, len(self._lineup.finals))
+
+    def _title(self, what: str, index: int, alike: int) -> str:
+        return f"{what}: {self._lineup.columns[index].title}" if alike > 1 else what
+
+
+def _packed(indices: np.ndarray) -> bytes:
+    return zlib.compress(indices.astype("<i2").tobytes())

@@ -1,0 +1,95 @@
+"""Scores added up over a dataset, as the tables at the top of a page."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.classes import Label
+from segmenter.metrics import Scores
+from segmenter.report.lineup import Lineup
+from segmenter.report.measures import Measure
+from segmenter.report.sheet import Sheet
+
+MOST_CONFUSED = 30
+"""A confusion matrix shows this many of the largest classes."""
+
+
+class Cell(NamedTuple):
+    value: float
+    best: bool
+
+
+class Confusion(NamedTuple):
+    truths: list[Label]
+    answers: list[Label]
+    shares: np.ndarray  # of each true class's pixels, with a last column for all other answers if any
+
+
+class Summary:
+    """Holds one sum for each column, whatever the number of images."""
+
+    def __init__(self, lineup: Lineup) -> None:
+        self._lineup = lineup
+        self.scores: dict[int, Scores] = {}
+        self.images: Counter[int] = Counter()
+        self.unlabelled: Counter[int] = Counter()
+        self._seconds: dict[int, list[float]] = defaultdict(list)
+
+    def add(self, sheet: Sheet) -> None:
+        for index, entry in sheet.entries.items():
+            self.images[index] += 1
+            self.unlabelled[index] += entry.unlabelled
+            if entry.seconds:
+                self._seconds[index].append(sum(entry.seconds.values()))
+            if entry.scores:
+                self.scores[index] = (
+                    self.scores[index] + entry.scores if index in self.scores else entry.scores
+                )
+
+    def is_partial(self, index: int) -> bool:
+        """Whether a column lacks some images, and so cannot be ranked with the others."""
+        return self.images[index] < max(self.images.values())
+
+    def seconds(self, index: int) -> float:
+        """The median time for an image, which the first one's start-up does not disturb."""
+        return median(self._seconds[index] or [math.nan])
+
+    def cells(self, measure: Measure) -> list[Cell]:
+        """A measure for each column."""
+        return self._ranked(
+            [measure.of(self.scores.get(n)) for n in range(len(self._lineup.columns))], measure.sign
+        )
+
+    def iou_rows(self) -> list[tuple[Label, list[Cell]]]:
+        """For each class in the truth or in any answer, its IoU by column."""
+        table = np.full((len(self._lineup.classes), len(self._lineup.columns)), np.nan)
+        for index, scores in self.scores.items():
+            table[:, index] = scores.iou_by_class
+        return [
+            (label, self._ranked(row.tolist()))
+            for label, row in zip(self._lineup.classes, table, strict=True)
+            if not np.isnan(row).all()
+        ]
+
+    def confusion(self, index: int) -> Confusion:
+        counts, classes = self.scores[index].counts, self._lineup.classes
+        true, given = counts.sum(axis=1), counts[:, :-1].sum(axis=0)
+        largest = np.sort(np.lexsort((-given, -true))[:MOST_CONFUSED])
+        rows, columns = largest[true[largest] > 0], largest[(true + given)[largest] > 0]
+        kept = counts[np.ix_(rows, columns)]
+        if (rest := true[rows] - kept.sum(axis=1)).any():
+            kept = np.column_stack([kept, rest])
+        return Confusion([classes[n] for n in rows], [classes[n] for n in columns], kept / true[rows, None])
+
+    def _ranked(self, values: Sequence[float], sign: int = 1) -> list[Cell]:
+        shown = {
+            index: round(sign * value, 3)
+            for index, value in enumerate(values)
+            if not math.isnan(value) and not self.is_partial(index)
+        }
+        best = max(shown.values()) if len(set(shown.values())) > 1 else math.nan
+        return [Cell(value, shown.get(index) == best) for index, value in enumerate(values)]
