@@ -3,42 +3,26 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from segmenter.cli import options as shared
 from segmenter.cli.options import Options
 from segmenter.cli.terminal import fail, say
-from segmenter.errors import SegmenterError, UsageError
+from segmenter.errors import UsageError
 
 if TYPE_CHECKING:
     from segmenter.classes import Classes
-    from segmenter.io.dataset import Dataset
     from segmenter.methods import Trained
+    from segmenter.report.comparison import Comparison
     from segmenter.report.sheet import Sheet
-    from segmenter.report.sources import Item
+    from segmenter.report.sources import Selection
 
 _PAGES, _FIGURES = (".html", ".htm"), (".png", ".pdf")
 _USUAL_ROWS, _MOST_ROWS = 6, 24
-_FIGURE_AREA, _FIGURE_QUALITY = 250_000, 97
-
-
-class _Source(NamedTuple):
-    """What the arguments turned out to name."""
-
-    title: str
-    items: "list[Item]"
-    images: list[Path]  # with those of other splits, which a tool's masks may also belong to
-    files: list[Path]  # that must not be overwritten
-    dataset: "Dataset | None" = None
-    problems: tuple[tuple[str, str], ...] = ()
-
-    @property
-    def terms(self) -> str:
-        """Whose photographs these are, if the dataset is a known one."""
-        published = self.dataset.legend.published if self.dataset else None
-        return f"{published.name}. {published.terms}" if published else ""
+_FIGURE_AREA, _FIGURE_QUALITY = 200_000, 97
+_DATASET_ONLY = ("split", "images", "masks", "classes", "ignore", "mask_frame")
 
 
 @click.command()
@@ -88,72 +72,70 @@ def command(inputs: tuple[str, ...], output: Path, limit: int | None, **options:
         )
     if not inputs and not (options["images"] and options["masks"]):
         raise UsageError("give a dataset folder or images, or both --images and --masks")
+    if len(options["models"]) > 2:
+        raise UsageError("a report compares at most two models; add the masks of others with --compare")
     return _report(inputs, output, limit, options)
 
 
 def _report(inputs: tuple[str, ...], output: Path, limit: int | None, options: Options) -> int:
-    from segmenter.cli.batches import Batch
     from segmenter.compiling import announce_compilation
     from segmenter.io.atomic import check_destination
-    from segmenter.io.text import counted, some
     from segmenter.report.comparison import Comparison
     from segmenter.report.lineup import Lineup
-    from segmenter.report.page import QUALITY, Page, panel_area
-    from segmenter.report.sources import find_masks, spread, with_masks
+    from segmenter.report.page import QUALITY, panel_area
 
     announce_compilation()
-    tools, methods, is_figure = (
-        _tools(options["compare"]),
-        _methods(options),
-        output.suffix.lower() in _FIGURES,
-    )
-    source = _open(inputs, options, next(iter(methods.values())).classes)
-    dataset, classes = source.dataset, {name: method.classes for name, method in methods.items()}
-    lineup = Lineup.of(classes, list(tools), dataset.classes if dataset else None)
-    masks = [find_masks(folder, source.images) for folder in tools.values()]
-    items, notes = with_masks(
-        spread(source.items, limit or (_USUAL_ROWS if is_figure else None)), tools, masks
-    )
+    tools, methods = _tools(options["compare"]), _methods(options)
+    classes = {name: method.classes for name, method in methods.items()}
+    is_figure = output.suffix.lower() in _FIGURES
+    chosen = _select(inputs, options, next(iter(classes.values())))
+    chosen = chosen.limited(limit or (_USUAL_ROWS if is_figure else None))
+    for name, folder in tools.items():
+        chosen = chosen.with_masks(name, folder)
+    lineup = Lineup.of(classes, list(tools), chosen.dataset.classes if chosen.dataset else None)
     check_destination(
-        output,
-        [*source.files, *map(Path, options["models"]), *(m for found in masks for m in found.values())],
+        output, [*chosen.files, *map(Path, filter(None, [*options["models"], options["classes"]]))]
     )
-    for note in (*lineup.notes, *notes):
+    for note in (*lineup.notes, *chosen.notes):
         say(note, error=True)
+    area, quality = (_FIGURE_AREA, _FIGURE_QUALITY) if is_figure else (panel_area(len(chosen.items)), QUALITY)
+    task = Comparison(tuple(methods.values()), lineup, chosen.dataset, area, quality, options["max_pixels"])
+    return _write(task, chosen, output, _facts(list(methods), options), options)
 
-    area, quality = (_FIGURE_AREA, _FIGURE_QUALITY) if is_figure else (panel_area(len(items)), QUALITY)
-    task = Comparison(tuple(methods.values()), lineup, dataset, area, quality, options["max_pixels"])
-    batch, left_out = Batch(options), dict(enumerate(item.name for item in items))
-    faults: list[str] = []
-    batch.failures += source.problems
+
+def _write(task: "Comparison", chosen: "Selection", output: Path, facts: list[str], options: Options) -> int:
+    from segmenter.cli.batches import Batch
+    from segmenter.io.text import some
+    from segmenter.report.page import Page
+
+    batch, items = Batch(options), chosen.items
+    batch.failures += [(str(path), message) for path, message in chosen.problems]
+    done: dict[int, list[str]] = {}  # the faults of each image's masks
 
     def sheets() -> "Iterator[tuple[int, Sheet]]":
         for position, sheet in batch.run(task, items, [item.image for item in items]):
-            faults.extend(sheet.faults)
-            del left_out[position]
+            done[position] = sheet.faults
             yield position, sheet
 
-    def shown() -> str:
-        done, total = len(items) - len(left_out), counted(len(source.items), "image")
-        return total if done == len(source.items) else f"{done} of {total}"
-
-    if is_figure:
+    if output.suffix.lower() in _FIGURES:
         from segmenter.report.figure import write_figure
 
         if rows := dict(sheets()):
-            write_figure([rows[position] for position in sorted(rows)], lineup, output)
+            write_figure([rows[position] for position in sorted(rows)], task.lineup, output)
     else:
-        with Page(source.title, lineup, labelled=dataset is not None) as page:
+        with Page(chosen.title, task.lineup, labelled=chosen.dataset is not None) as page:
             for position, sheet in sheets():
                 page.add(position, sheet)
-            notes += [f"Left out after an error: {some(left_out.values())}."] * bool(left_out)
-            if len(left_out) < len(items):
-                page.write(output, [shown(), *_facts(list(methods), options)], notes, source.terms)
-    if len(left_out) < len(items):
-        say(f"wrote {output} ({shown()}, {output.stat().st_size / 1e6:.1f} MB)")
-    for fault in sorted(faults):
-        fail(fault)
-    return batch.finish() or int(bool(faults))
+            failed = [item.name for position, item in enumerate(items) if position not in done]
+            notes = chosen.notes + [f"Left out after an error: {some(failed)}."] * bool(failed)
+            if done:
+                page.write(output, [chosen.describe(len(done)), *facts], notes, chosen.terms)
+    if done:
+        say(f"wrote {output} ({chosen.describe(len(done))}, {output.stat().st_size / 1e6:.1f} MB)")
+    for position in sorted(done):
+        for fault in done[position]:
+            fail(fault)
+    return batch.finish() or int(any(done.values()))
 
 
 def _tools(arguments: tuple[str, ...]) -> dict[str, Path]:
@@ -169,25 +151,15 @@ def _tools(arguments: tuple[str, ...]) -> dict[str, Path]:
 
 
 def _methods(options: Options) -> "dict[str, Trained]":
-    """The models, under the shortest names that tell them apart."""
     from segmenter.methods import Trained
     from segmenter.model import load_model
+    from segmenter.report.lineup import model_names
 
     given = options["models"] or ("scene",)
-    if len(given) > 2:
-        raise UsageError(
-            f"a report compares at most two models, not {len(given)}; add others' masks with --compare"
-        )
-    paths = [Path(name) for name in given]
-    choices = (
-        [path.stem for path in paths],
-        [f"{path.parent.name}/{path.name}".lstrip("/") for path in paths],
-        [f"{path.stem} ({n})" for n, path in enumerate(paths, 1)],
-    )
-    names = next(names for names in choices if len(set(names)) == len(names))
     common = {"keep_scale": options["keep_scale"], **shared.method_arguments(options)}
     return {
-        name: Trained(model=load_model(model), **common) for name, model in zip(names, given, strict=True)
+        name: Trained(model=load_model(model), **common)
+        for name, model in zip(model_names(given), given, strict=True)
     }
 
 
@@ -201,41 +173,23 @@ def _facts(models: list[str], options: Options) -> list[str]:
     return facts + {None: [], True: ["scale kept"], False: ["resized"]}[options["keep_scale"]]
 
 
-def _open(inputs: tuple[str, ...], options: Options, known: "Classes") -> _Source:
+def _select(inputs: tuple[str, ...], options: Options, known: "Classes") -> "Selection":
     """One folder is a dataset if it has labels. Anything else is images."""
-    from segmenter.batch.inputs import find_images
-    from segmenter.evaluation import default_split
     from segmenter.io.dataset import NoDatasetError
-    from segmenter.report.sources import labelled_items, plain_items
+    from segmenter.report.sources import Selection
 
-    root = Path(inputs[0]) if inputs else None
-    needy = [
-        name for name in ("split", "images", "masks", "classes", "ignore", "mask_frame") if options[name]
-    ]
-    if needy and len(inputs) > 1:
-        raise UsageError(
-            f"--{needy[0].replace('_', '-')} goes with one dataset, but {len(inputs)} were given"
-        )
-    if needy or (root and len(inputs) == 1 and (os.path.isdir(root) or root.suffix.lower() == ".json")):  # noqa: PTH112
-        try:
-            dataset = shared.open_named_dataset(root, options, known)
-        except NoDatasetError as error:
-            if needy or not (root and root.is_dir()):
-                raise
-            reason = f"No scores: {error}"
-        else:
-            split = options["split"] or default_split(dataset)
-            title = dataset.root.name if split == "all" else f"{dataset.root.name}, {split} split"
-            images = [sample.image for sample in dataset.split("all")]
-            files = [*dataset.files(), *filter(None, [options["classes"]])]
-            return _Source(title, labelled_items(dataset.split(split)), images, files, dataset)
-    else:
-        reason = ""
-    found = find_images(inputs)
-    if not found.images:
-        raise SegmenterError(found.problems[0][1])
-    if reason:
-        say(reason, error=True)
-    items, problems = plain_items(found), tuple((str(path), message) for path, message in found.problems)
-    title = items[0].name if len(items) == 1 else found.root.name or "Images"
-    return _Source(title, items, found.images, found.images, problems=problems)
+    root = Path(inputs[0]) if len(inputs) == 1 else None
+    flags = [f"--{name.replace('_', '-')}" for name in _DATASET_ONLY if options[name]]
+    if flags and len(inputs) > 1:
+        raise UsageError(f"{flags[0]} goes with one dataset, but {len(inputs)} inputs were given")
+    is_folder = root is not None and os.path.isdir(root)  # noqa: PTH112 - this takes any name
+    if not (flags or is_folder or (root and root.suffix.lower() == ".json")):
+        return Selection.of_images(inputs)
+    try:
+        return Selection.of_dataset(shared.open_named_dataset(root, options, known), options["split"])
+    except NoDatasetError as error:
+        if flags or not is_folder:
+            raise
+        chosen = Selection.of_images(inputs)
+        say(f"No scores: {error}", error=True)
+        return chosen

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from segmenter.metrics import DISTANCES, Scores
 from segmenter.report.lineup import Lineup
@@ -16,6 +15,7 @@ from segmenter.report.plotting import house_style, label_text
 RARE = 0.001
 """The reliability diagram leaves out bins with less than this share of the pixels, which are noise."""
 _COLOURS = ("#0b63b6", "#d55e00", "#009e73", "#b0489a", "#8a6d00", "#30343b")
+_LESSER = {"unary": "#565e69", "pairwise": "#56b4e9"}  # where there is no second model to tell apart
 _LINES = {"unary": ":", "pairwise": "--"}
 
 
@@ -42,7 +42,7 @@ def reliability_chart(scores: Mapping[int, Scores], lineup: Lineup) -> bytes:
         low = float(np.clip(min(axes.get_xlim()[0], axes.get_ylim()[0]), 0, 0.5))
         axes.plot([low, 1], [low, 1], color="#b4bac2", linewidth=1, zorder=1.8)
         axes.set(xlabel="Confidence", xlim=(low, 1.01), ylim=(low, 1.01))
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_formatter(_percent)
 
     return _chart(draw)
 
@@ -51,23 +51,29 @@ def _line(lineup: Lineup, index: int) -> dict[str, Any]:
     """A model or tool has a colour, and an energy a kind of line."""
     column = lineup.columns[index]
     owner = sum(final < index for final in lineup.finals)
+    colour = _COLOURS[owner % len(_COLOURS)]
     return {
-        "color": _COLOURS[owner % len(_COLOURS)],
+        "color": _LESSER.get(column.energy or "", colour) if len(lineup.positions) == 1 else colour,
         "linestyle": _LINES.get(column.energy or "", "-"),
         "linewidth": 2 if column.final else 1.3,
         "label": label_text(column.title),
     }
 
 
+def _percent(share: float, _position: float) -> str:
+    return f"{100 * share:.4g}%"
+
+
 def _chart(draw: Callable[[Axes], None]) -> bytes:
     with house_style():
-        figure = Figure((6, 3.7), layout="constrained")
+        figure = Figure((5.6, 3.6), layout="constrained")
         axes = figure.subplots()
         draw(axes)
         axes.set_ylabel("Accuracy")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="lower right", frameon=False, fontsize=9)
+        axes.yaxis.set_major_formatter(_percent)
+        if labels := axes.get_legend_handles_labels()[1]:
+            columns = 3 if max(map(len, labels)) <= 18 else 2
+            figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
         encoded = io.BytesIO()
         figure.savefig(encoded, format="svg", metadata={"Date": None})
     return encoded.getvalue()

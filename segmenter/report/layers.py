@@ -10,7 +10,7 @@ from segmenter.classes import Classes, default_colour
 from segmenter.overlay import TINT, palette, tint
 from segmenter.resample import resize_labels
 
-WRONG = (222, 32, 48)
+WRONG = (255, 106, 0)
 CONFIDENCE_RAMP = ((255, 250, 190), (253, 200, 100), (240, 110, 80), (150, 45, 125), (20, 20, 60))
 """Colours at equal steps of confidence from 0 to 1, so that doubt glows."""
 _CONFIDENCE_STEPS = 32
@@ -33,8 +33,8 @@ def marks_layer(marks: np.ndarray, classes: Classes) -> np.ndarray:
 
 
 def error_layer(truth: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """Wrong pixels in red on a faded photograph."""
-    layer = np.array([(255, 255, 255, 170), (*WRONG, 215)], np.uint8)[(truth != indices).view(np.uint8)]
+    """Wrong pixels in orange on a faded photograph."""
+    layer = np.array([(255, 255, 255, 170), (*WRONG, 235)], np.uint8)[(truth != indices).view(np.uint8)]
     _stripe(layer, truth < 0)
     return layer
 
@@ -78,7 +78,7 @@ def _coloured(indices: np.ndarray, classes: Classes, opacity: float) -> np.ndarr
 def _stripe(layer: np.ndarray, where: np.ndarray) -> None:
     rows, columns = np.nonzero(where)
     width = 3 + min(where.shape) // 200
-    shades = np.array([(245, 245, 245, 190), (175, 175, 175, 190)], np.uint8)
+    shades = np.array([(245, 245, 245, 200), (200, 200, 200, 200)], np.uint8)
     layer[rows, columns] = shades[(rows + columns) // width % 2]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 
@@ -79,6 +80,17 @@ class Lineup:
     def finals(self) -> list[int]:
         """The positions of the final columns. The first is the one that the others are measured against."""
         return [index for index, column in enumerate(self.columns) if column.final]
+
+
+def model_names(sources: Sequence[str]) -> list[str]:
+    """The shortest names that tell models apart, without giving away where they are kept."""
+    paths = [Path(source) for source in sources]
+    choices = (
+        [path.stem for path in paths],
+        [f"{path.parent.name}/{path.name}".lstrip("/") for path in paths],
+        [f"{path.stem} ({n})" for n, path in enumerate(paths, 1)],
+    )
+    return next(names for names in choices if len(set(names)) == len(names))
 
 
 def _column(name: str | None, model: int, energy: str) -> Column:

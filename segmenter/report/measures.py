@@ -74,4 +74,6 @@ def percent(share: float, unit: str = "%") -> str:
 def duration(seconds: float) -> str:
     if math.isnan(seconds):
         return NOTHING
+    if seconds < 0.0005:
+        return "<1 ms"
     return f"{1000 * seconds:.0f} ms" if seconds < 0.9995 else f"{seconds:.1f} s"

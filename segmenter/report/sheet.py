@@ -10,6 +10,7 @@ from segmenter.problem import Problem, shrink_marks
 from segmenter.report import layers
 from segmenter.report.lineup import Lineup
 from segmenter.report.measures import headline, percent
+from segmenter.report.tags import Tag, place_tags
 from segmenter.resample import resize_image, resize_labels, resize_plane, shape_within
 from segmenter.result import Outcome
 from segmenter.settings import ENERGIES
@@ -28,6 +29,7 @@ class Panel:
     caption: str = ""
     layer: bytes | None = None
     labels: bytes | None = None  # the class of each pixel, as deflated little-endian int16
+    tags: tuple[Tag, ...] = ()
     column: int | None = None
     featured: bool = True
     absent: str = ""  # why there is nothing to show
@@ -46,6 +48,11 @@ class Entry:
     seconds: dict[str, float] = field(default_factory=dict)
     confidence: float | None = None
     unlabelled: bool = False  # whether some pixels were given no class
+
+    def stages(self) -> list[tuple[str, float]]:
+        """The times in the order of the work. Probabilities need not come from a classifier."""
+        ordered = sorted(self.seconds.items(), key=lambda pair: pair[0] in ("solve", "confidence", "edges"))
+        return [(stage.replace("classifier", "probabilities"), seconds) for stage, seconds in ordered]
 
 
 @dataclass
@@ -138,7 +145,9 @@ class Composer:
     def _add_labels(self, panel: Panel, indices: np.ndarray) -> None:
         small = resize_labels(indices, self._shape)
         self.sheet.classes.update(np.unique(small).tolist())
-        self._add(replace(panel, labels=_packed(small)), layers.class_layer(small, self._lineup.classes))
+        tags = tuple(place_tags(small)) if len(self._lineup.classes) > 2 else ()
+        layer = layers.class_layer(small, self._lineup.classes)
+        self._add(replace(panel, labels=_packed(small), tags=tags), layer)
 
     def _add(self, panel: Panel, layer: np.ndarray | None = None) -> None:
         self.sheet.panels.append(panel if layer is None else replace(panel, layer=layers.encode_layer(layer)))

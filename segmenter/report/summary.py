@@ -54,6 +54,10 @@ class Summary:
         """Whether a column lacks some images, and so cannot be ranked with the others."""
         return self.images[index] < max(self.images.values())
 
+    @property
+    def any_partial(self) -> bool:
+        return any(map(self.is_partial, range(len(self._lineup.columns))))
+
     def seconds(self, index: int) -> float:
         """The median time for an image, which the first one's start-up does not disturb."""
         return median(self._seconds[index] or [math.nan])

@@ -19,10 +19,11 @@ async function unpack(text) {
 // The panel that a clicked one is most usefully set against.
 function partnerOf(panel, panels) {
   const results = panels.filter((other) => isKind("result")(other) && !other.hidden && canShow(other));
-  const own = results.filter((other) => other.dataset.column === panels.find(isKind("confidence")).dataset.column)[0];
+  const resultOf = ({ dataset }) => results.find((other) => other.dataset.column === dataset.column);
+  const own = resultOf(panels.find(isKind("confidence")));
   if (isKind("result")(panel)) return panel === own ? results.find((other) => other !== own) : own;
   if (isKind("regions")(panel)) return panels[0];
-  return results.find((other) => other.dataset.column === panel.dataset.column) ?? own;
+  return resultOf(panel) ?? own;
 }
 
 function show(card, chosen) {
@@ -62,7 +63,9 @@ function paint() {
 
 // The panel whose classes a panel stands for: errors and confidence belong to a result.
 function labelled(panel) {
-  return view.panels.find((other) => view.labels.has(other) && (other === panel || (panel.dataset.column && other.dataset.column === panel.dataset.column)));
+  const { column } = panel.dataset;
+  const owner = column ? view.panels.find((other) => other.dataset.column === column) : panel;
+  return view.labels.has(owner) ? owner : undefined;
 }
 
 function classAt(panel) {
@@ -74,7 +77,7 @@ function classAt(panel) {
 function readOut() {
   const [left, right] = sides.map((select) => labelled(view.panels[select.value]));
   const under = view.x * 100 < wipe.value ? (left ?? right) : (right ?? left);
-  const name = (panel) => classAt(panel)?.textContent ?? "no class";
+  const name = (panel) => classAt(panel)?.textContent ?? "unlabelled";
   byId("tip").hidden = !view.pointing || !under;
   if (!view.pointing) {
     byId("probe").hidden = true;
