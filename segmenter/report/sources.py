@@ -89,7 +89,7 @@ class Selection:
     def terms(self) -> str:
         """Whose photographs these are, if the dataset is a known one."""
         published = self.dataset.legend.published if self.dataset else None
-        return f"{published.name}. {published.terms}" if published else ""
+        return f"{published.name}. {published.credit} {published.terms}" if published else ""
 
 
 def find_masks(folder: Path, images: Sequence[Path]) -> dict[Path, Path]:
