@@ -43,7 +43,7 @@ def write(model: object, path: Path) -> None:
 
 def _flatten(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, np.ndarray):
-        arrays[f"{name}.npy"] = value
+        arrays[f"{name}.npy"] = np.ascontiguousarray(value)
         return f"{name}.npy"
     if is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in fields(value)}

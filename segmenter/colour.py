@@ -8,23 +8,23 @@ _LINEAR = np.where(_LEVELS > 0.04045, ((_LEVELS + 0.055) / 1.055) ** 2.4, _LEVEL
 _XYZ = np.array(
     [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
 )
-_WHITE_XYZ = (_XYZ / _XYZ.sum(axis=1, keepdims=True)).T.astype(np.float32)
+_WHITE_XYZ = (_XYZ / _XYZ.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 def to_lab(image: np.ndarray) -> np.ndarray:
     """CIE Lab of ... x 3 sRGB bytes: L in [0, 100], a and b within about 110 of zero."""
-    xyz = _LINEAR[image].reshape(-1, 3) @ _WHITE_XYZ
-    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116).T
+    xyz = np.einsum("ij,jn->in", _WHITE_XYZ, _LINEAR.take(image.reshape(-1, 3).T))
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
     return np.stack([116 * y - 16, 500 * (x - y), 200 * (y - z)], axis=-1).reshape(image.shape)
 
 
 def to_hsv_cone(image: np.ndarray) -> np.ndarray:
-    """HSV of H x W x 3 bytes as points (s v cos h, s v sin h, v) of the unit cone.
+    """HSV of H x W x 3 bytes as points (1.4 s r cos h, 1.4 s r sin h, 1.1 r) of a cone, where r = sqrt(v).
 
-    Distances there treat hue as an angle, and give it no weight where saturation or value is low.
+    Distances there treat hue as an angle, and give it no weight where saturation or value is low. The root
+    keeps dark things apart and lets a highlight stay with its surface.
     """
-    hue, saturation, value = np.asarray(Image.fromarray(image).convert("HSV")).transpose(
-        2, 0, 1
-    ) / np.float32(255)
-    angle, chroma = np.float32(2 * np.pi) * hue, saturation * value
-    return np.stack([chroma * np.cos(angle), chroma * np.sin(angle), value], axis=-1)
+    hsv = np.asarray(Image.fromarray(image).convert("HSV"))
+    hue, saturation, value = hsv.transpose(2, 0, 1) / np.float32(255)
+    angle, chroma = np.float32(2 * np.pi) * hue, 1.4 * saturation * value / np.sqrt(value + 0.05)
+    return np.stack([chroma * np.cos(angle), chroma * np.sin(angle), 1.1 * np.sqrt(value + 0.02)], axis=-1)

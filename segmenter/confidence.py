@@ -50,7 +50,7 @@ class Calibration:
 
     def confidence(self, planes: np.ndarray) -> np.ndarray:
         """From `clues` to H x W probabilities."""
-        odds = np.tensordot(np.array(self.weights, np.float32), planes, 1)
+        odds = np.einsum("c,chw->hw", np.array(self.weights, np.float32), planes)
         return 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
 
 

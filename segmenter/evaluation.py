@@ -2,9 +2,7 @@
 
 import csv
 import os
-from collections.abc import Iterable, Mapping
-from functools import reduce
-from operator import add
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +10,7 @@ from segmenter.classes import Classes
 from segmenter.io.atomic import atomic_path
 from segmenter.io.dataset import Dataset, Sample, open_dataset
 from segmenter.methods import Method, Trained
-from segmenter.metrics import Scores, score, summary
+from segmenter.metrics import Scores, score, summary, total
 from segmenter.model import ModelSource, load_model
 
 
@@ -26,11 +24,6 @@ def score_sample(method: Method, dataset: Dataset, sample: Sample) -> Scores:
     image, truth = dataset.load(sample)
     result = method.segment(image)
     return score(truth, result.indices, len(dataset.classes), result.confidence)
-
-
-def total(scores: Iterable[Scores]) -> Scores:
-    """The scores of several images together."""
-    return reduce(add, scores)
 
 
 def evaluate(

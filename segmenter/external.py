@@ -7,12 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from segmenter.classes import numbered_classes
+from segmenter.classifier.filters import blur
 from segmenter.io.probabilities import ProbabilitySource, read_probabilities
 from segmenter.methods import Method
-from segmenter.problem import Belief, Problem
-from segmenter.settings import Settings
+from segmenter.presets import preset
+from segmenter.problem import Belief, Problem, solve_shape
+from segmenter.resample import resize_planes
+from segmenter.settings import LARGEST_SOLVE, Settings
 
-SETTINGS = Settings()
+DOUBT = 0.012
+"""How far the outline of a hard mask may be out, as a share of the image's side."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +29,21 @@ class External(Method):
     names: Sequence[str] | None = None
 
     def pose(self, image: np.ndarray) -> Problem:
-        start = time.perf_counter()
+        start, tuned = time.perf_counter(), preset("refine")
         probabilities, numbers = read_probabilities(self.source, image.shape, self.axis, self.kind)
+        area = max(tuned.settings.area, min(probabilities[0].size, LARGEST_SOLVE))
+        settings = tuned.settings.changed(area=area).changed(**self.changes)
+        probabilities = soften(probabilities, image.shape, settings)
         belief = Belief(
             probabilities, numbered_classes(numbers, self.names), None, time.perf_counter() - start
         )
-        return Problem(image, belief, SETTINGS.changed(**self.changes), seed=self.seed)
+        return Problem(image, belief, settings, tuned.calibrations, self.seed)
+
+
+def soften(probabilities: np.ndarray, shape: tuple[int, ...], settings: Settings) -> np.ndarray:
+    """Give a hard mask some doubt along its outlines, so that they can move. Soft probabilities stay."""
+    if (probabilities.max(axis=0) < 0.999).mean() > 0.002:
+        return probabilities
+    planes = resize_planes(probabilities, solve_shape(shape, settings))
+    # Keeping a share of the mask itself helps thin parts survive.
+    return 0.15 * planes + 0.85 * blur(planes, DOUBT * planes[0].size ** 0.5)

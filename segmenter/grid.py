@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from segmenter.resample import Window
+
 _STEPS = {4: ((0, 1), (1, 0)), 8: ((0, 1), (1, 0), (1, 1), (1, -1))}
-Window = tuple[slice, slice]
+_SHARPNESS = np.array([1, 0.5, 0.5], np.float32)
+"""Cameras and JPEG record colour less sharply than lightness, so it places an edge less well."""
 
 
 def _windows(shape: tuple[int, ...], connectivity: int) -> list[tuple[Window, Window]]:
@@ -33,6 +36,7 @@ def grid_weights(lab: np.ndarray, connectivity: int = 4, floor: float = 0.05) ->
     (floor + (1 - floor) exp(-|step|^2 / (2 mean |step|^2))) / length, scaled so that a straight boundary
     through a flat area costs 1 a pixel with either connectivity.
     """
+    lab = lab * _SHARPNESS
     steps = [lab[here] - lab[there] for here, there in _windows(lab.shape, connectivity)]
     lengths = np.hypot(*np.transpose(_STEPS[connectivity])).astype(np.float32)
     squares = np.concatenate(

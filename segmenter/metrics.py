@@ -1,6 +1,9 @@
 """Scores of a segmentation against the truth. Labels are class indices; a truth of -1 is not scored."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -25,6 +28,13 @@ def class_iou(counts: np.ndarray) -> np.ndarray:
     """Intersection over union by class, from `confusion`; NaN for a class in neither truth nor labels."""
     hits = np.diag(counts)
     return _ratio(hits, counts.sum(axis=1) + counts[:, :-1].sum(axis=0) - hits)
+
+
+def fill_unlabelled(truth: np.ndarray) -> np.ndarray:
+    """Give each pixel that is -1 the class of the nearest that is not."""
+    if (truth >= 0).all() or (truth < 0).all():
+        return truth
+    return truth[tuple(distance_transform_edt(truth < 0, return_distances=False, return_indices=True))]
 
 
 def boundary_distance(labels: np.ndarray) -> np.ndarray:
@@ -141,7 +151,7 @@ def score(
 ) -> Scores:
     """Score one H x W image."""
     scored, right = truth >= 0, truth == labels
-    distance = boundary_distance(truth)
+    distance = boundary_distance(fill_unlabelled(truth))  # the rim of an unscored area is no outline
     true_band = scored & (distance <= BOUNDARY_WIDTH)
     found_band = scored & (labels >= 0) & (boundary_distance(labels) <= BOUNDARY_WIDTH)
     shared = np.bincount(truth[true_band & found_band & right], minlength=classes)
@@ -164,6 +174,11 @@ def score(
     outline = np.where(boundary[1] > 0, _ratio(*boundary), iou)
     image_sums = np.nan_to_num([iou, outline, ~np.isnan(iou)])
     return Scores(counts, boundary, by_distance, by_confidence, image_sums)
+
+
+def total(scores: Iterable[Scores]) -> Scores:
+    """The scores of several images together."""
+    return reduce(add, scores)
 
 
 def summary(scores: Scores, classes: Classes) -> dict[str, Any]:

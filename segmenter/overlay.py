@@ -25,10 +25,17 @@ def tint(image: np.ndarray, indices: np.ndarray, classes: Classes) -> np.ndarray
     """Blend each class's colour into an image of the same size, and draw white lines between classes."""
     colours = Image.fromarray(palette(classes).take(indices, axis=0))
     blended = np.array(Image.blend(Image.fromarray(image), colours, TINT))
-    for offset in range(1, 2 + min(indices.shape) // 800):
-        blended[offset:][indices[offset:] != indices[:-offset]] = 255
-        blended[:, offset:][indices[:, offset:] != indices[:, :-offset]] = 255
+    blended[outlines(indices)] = 255
     return blended
+
+
+def outlines(indices: np.ndarray) -> np.ndarray:
+    """The pixels of the lines between classes, which are thicker in a larger picture."""
+    lines = np.zeros(indices.shape, bool)
+    for offset in range(1, 2 + min(indices.shape) // 800):
+        lines[offset:] |= indices[offset:] != indices[:-offset]
+        lines[:, offset:] |= indices[:, offset:] != indices[:, :-offset]
+    return lines
 
 
 def draw_overlay(image: np.ndarray, result: Result) -> Image.Image:

@@ -143,7 +143,9 @@ class Problem:
                 )
                 labels = cut.mask.astype(np.int32)
                 return labels, function, Outcome(function(labels), float(cut.gap), bool(cut.certified))
-            moved = solver.expand(function, start)
+            moved = (
+                solver.expand(function, max_sweeps=0) if energy == "unary" else solver.expand(function, start)
+            )
             return moved.labels, function, Outcome(float(moved.value), moves=int(moved.moves))
 
     def labels(self, energy: str = "regions", start: np.ndarray | None = None) -> np.ndarray:

@@ -13,9 +13,12 @@ SMALLEST = 4
 
 
 class _Growth(NamedTuple):
-    seeds: np.ndarray  # all pixels, in random order
+    """An image, framed by pixels that no region can take, so that no step needs a bounds check."""
+
+    points: np.ndarray  # pixels x 5: colour in tolerances, row and column
+    steps: np.ndarray  # from a pixel's number to its eight neighbours'
+    seeds: np.ndarray  # the pixels inside the frame, in random order
     radii: np.ndarray  # used in turn
-    tolerance: float
     total: int  # growing stops once the regions' sizes add up to this
 
 
@@ -26,34 +29,36 @@ def grow_regions(image: np.ndarray, settings: Settings, seed: int = 0) -> Groups
     among the pixels covered least so far. Radii vary from half to twice the typical one.
     """
     rng = np.random.default_rng(seed)
-    pixels = image.shape[0] * image.shape[1]
-    radii = settings.region_radius * 2 ** rng.uniform(-1, 1, 1021)
+    height, width, _ = image.shape
+    points = np.full((height + 2, width + 2, 5), np.inf, np.float32)
+    points[1:-1, 1:-1, :3] = to_hsv_cone(image) / np.float32(settings.region_tolerance)
+    points[1:-1, 1:-1, 3], points[1:-1, 1:-1, 4] = np.ogrid[:height, :width]
+    numbers = np.pad(np.arange(height * width, dtype=np.int32).reshape(height, width), 1, constant_values=-1)
     growth = _Growth(
-        rng.permutation(pixels), radii, float(settings.region_tolerance), int(settings.region_cover * pixels)
+        points.reshape(-1, 5),
+        np.array([dy * (width + 2) + dx for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]),
+        rng.permutation(np.flatnonzero(numbers >= 0)),
+        settings.region_radius * 2 ** rng.uniform(-1, 1, 1021),
+        int(settings.region_cover * height * width),
     )
-    members, offsets = (
-        np.empty(growth.total + pixels, np.int32),
-        np.zeros((growth.total + pixels) // SMALLEST + 1, np.int64),
-    )
-    count = _grow(to_hsv_cone(image), growth, members, offsets)
-    return Groups(members[: offsets[count]], offsets[: count + 1])
+    members = np.empty(growth.total + numbers.size, np.uint32)
+    offsets = np.zeros(len(members) // SMALLEST + 1, np.int64)
+    count = _grow(growth, members, offsets)
+    return Groups(numbers.take(members[: offsets[count]]), offsets[: count + 1])
 
 
 @kernel
-def _grow(cone: np.ndarray, growth: _Growth, members: np.ndarray, offsets: np.ndarray) -> int:
-    pixels = len(growth.seeds)
-    covered, visit = np.zeros(pixels, np.int32), np.zeros(pixels, np.int64)
+def _grow(growth: _Growth, members: np.ndarray, offsets: np.ndarray) -> int:
+    covered, visit = np.zeros(len(growth.points), np.int32), np.zeros(len(growth.points), np.int32)
     count = attempt = 0
-    for least in range(growth.total // pixels + 1):
+    for least in range(growth.total // len(growth.seeds) + 1):
         for seed in growth.seeds:
             start = offsets[count]
             if covered[seed] > least or start >= growth.total:
                 continue
             attempt += 1
             members[start], visit[seed] = seed, attempt
-            size = _flood(
-                cone, members[start:], visit, growth.radii[attempt % len(growth.radii)], growth.tolerance
-            )
+            size = _flood(growth, members[start:], visit, growth.radii[attempt % len(growth.radii)])
             for index in range(start, start + size):
                 covered[members[index]] += 1
             if size >= SMALLEST:
@@ -63,23 +68,20 @@ def _grow(cone: np.ndarray, growth: _Growth, members: np.ndarray, offsets: np.nd
 
 
 @kernel
-def _flood(cone: np.ndarray, queue: np.ndarray, visit: np.ndarray, radius: float, tolerance: float) -> int:
+def _flood(growth: _Growth, queue: np.ndarray, visit: np.ndarray, radius: float) -> int:
     """Fill `queue` with the region of queue[0], and return its size. Pixels tried get the seed's `visit`."""
-    height, width, _ = cone.shape
-    mark, top, left = visit[queue[0]], queue[0] // width, queue[0] % width
-    a, b, c = cone[top, left, 0], cone[top, left, 1], cone[top, left, 2]
-    head, size = 0, 1
+    points, seed, scale = growth.points, queue[0], np.float32(1 / radius**2)
+    a, b, c, y, x = points[seed, 0], points[seed, 1], points[seed, 2], points[seed, 3], points[seed, 4]
+    mark, head, size = visit[seed], 0, 1
     while head < size:
-        y = queue[head] // width
-        x = queue[head] - y * width
+        centre = np.int64(queue[head])
         head += 1
-        for v in range(max(y - 1, 0), min(y + 2, height)):
-            for u in range(max(x - 1, 0), min(x + 2, width)):
-                if visit[v * width + u] == mark:
-                    continue
-                visit[v * width + u] = mark
-                colour = (cone[v, u, 0] - a) ** 2 + (cone[v, u, 1] - b) ** 2 + (cone[v, u, 2] - c) ** 2
-                if colour / tolerance**2 + ((v - top) ** 2 + (u - left) ** 2) / radius**2 < 1:
-                    queue[size] = v * width + u
-                    size += 1
+        for side in range(8):
+            # No branches: which neighbours are new is too irregular for the processor to predict.
+            pixel = np.uint64(centre + growth.steps[side])
+            colour = (points[pixel, 0] - a) ** 2 + (points[pixel, 1] - b) ** 2 + (points[pixel, 2] - c) ** 2
+            place = (points[pixel, 3] - y) ** 2 + (points[pixel, 4] - x) ** 2
+            queue[np.uint64(size)] = pixel
+            size += (visit[pixel] != mark) & (colour + scale * place < 1)
+            visit[pixel] = mark
     return size

@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image
 
 Shape = tuple[int, int]
+Window = tuple[slice, slice]
 
 
 def shape_with_area(shape: tuple[int, ...], area: float, multiple: int = 1) -> Shape:

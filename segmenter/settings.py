@@ -8,6 +8,8 @@ from segmenter.errors import UsageError
 
 ENERGIES = ("unary", "pairwise", "regions")
 """The terms in use: the class probabilities only, plus the grid, or plus the grid and the regions."""
+LARGEST_SOLVE = 1_000_000
+"""The most pixels to which fine probabilities or a small box raise the area of a solve."""
 
 
 @dataclass(frozen=True)
@@ -18,11 +20,11 @@ class Settings:
         160_000  # a larger image is solved at this many pixels, then its edges are placed at full size
     )
     unary_weight: float = 1.0
-    grid_weight: float = 4.0
-    region_weight: float = 5.0
-    connectivity: int = 4
-    region_tolerance: float = 0.08  # distance from the seed's colour, in the unit HSV cone
-    region_radius: float = 16.0  # typical, in pixels
+    grid_weight: float = 8.0
+    region_weight: float = 14.0
+    connectivity: int = 8
+    region_tolerance: float = 0.08  # distance from the seed's colour, in the HSV cone
+    region_radius: float = 14.0  # typical, in pixels
     region_cover: float = 3.0  # regions over the average pixel
 
     def __post_init__(self) -> None:

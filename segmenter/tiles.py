@@ -16,7 +16,7 @@ import numpy as np
 
 from segmenter.errors import SegmenterError
 from segmenter.model import Model
-from segmenter.resample import resize_planes
+from segmenter.resample import Window, resize_planes
 from segmenter.result import Outcome, Result
 from segmenter.settings import Settings
 
@@ -26,7 +26,6 @@ MARGIN = 48
 """BLOCK and MARGIN are in pixels of the solve."""
 MOST_SCORES = 6e7
 """Pixels times classes that `tiled_probabilities` will hold."""
-Window = tuple[slice, slice]
 Solve = Callable[[np.ndarray, np.ndarray, np.ndarray, Settings], Result]
 
 
@@ -84,7 +83,7 @@ def tiled_probabilities(image: np.ndarray, model: Model) -> tuple[np.ndarray, Se
     mosaic, (height, width) = _Mosaic(image, model), image.shape[:2]
     if height * width * mosaic.zoom**2 * max(len(model.classes), 12) > MOST_SCORES:
         raise SegmenterError(
-            f"an image of {width} x {height} at the model's scale is too large for anything but a mask"
+            f"an image of {width} x {height} at the model's scale is too large to solve in one piece"
         )
     probabilities = mosaic.probabilities((slice(0, height), slice(0, width)))
     return probabilities, model.settings.changed(area=probabilities[0].size)

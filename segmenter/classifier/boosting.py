@@ -6,7 +6,7 @@ import numpy as np
 
 from segmenter.classifier.arrays import softmax
 from segmenter.classifier.segments import pool
-from segmenter.classifier.trees import DEPTH, Trees, add_leaves
+from segmenter.classifier.trees import DEPTH, Trees
 from segmenter.progress import Step
 from solver.jit import fast_kernel
 
@@ -74,7 +74,7 @@ def boost(
             leaf |= (rows.bins[feature] > cut).view(np.uint8) * np.uint8(1 << depth)
         steps = -RATE * (1 - 1 / classes) * pool(gradient, leaf[batch]) / (pool(hessian, leaf[batch]) + L2)
         leaves[tree, : len(steps)] = np.clip(steps, -1, 1)
-        add_leaves(leaf.astype(np.uint32), leaves[tree].astype(np.float32), scores)
+        scores += leaves[tree].astype(np.float32).take(leaf, axis=0)
         step.reach((tree + 1) / rounds)
     return Trees(features, edges[features, cuts], leaves)
 

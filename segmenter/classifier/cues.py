@@ -15,6 +15,8 @@ from segmenter.classifier.textons import WORDS
 from segmenter.grid import grid_edges
 
 MOST_NODES = 450
+APPEARANCE_CUES = slice(0, 6)
+"""The columns of `cell_cues` that are the cell's own colour and texture."""
 
 
 class Nodes(NamedTuple):
@@ -80,7 +82,7 @@ def cell_cues(appearance: np.ndarray, nodes: Nodes) -> np.ndarray:
             _node_cues(nodes, pool(rim, nodes.of_cell))[nodes.of_cell],
         ]
     )
-    both = np.hstack([cues, cells, np.hypot(cells[:, 1:2], cells[:, 2:3])])
+    both = np.hstack([cells, cues, np.hypot(cells[:, 1:2], cells[:, 2:3])])
     return np.hstack([both, (both - both.mean(axis=0)) / (both.std(axis=0) + 1e-3)]).astype(np.float32)
 
 

@@ -16,11 +16,11 @@ from segmenter.classifier.arrays import softmax
 from segmenter.classifier.booster import Booster
 from segmenter.classifier.context import UNCHANGED, apply_context, fit_context, sample_opinions
 from segmenter.classifier.fit_booster import Example, Sample, fit_booster, sample_features, sample_points
+from segmenter.classifier.fit_scorer import choose_emphasis, class_counts, fit_scorer, gather_segments
 from segmenter.classifier.predictor import Classifier
-from segmenter.classifier.scorer import Scorer, class_counts, fit_scorer
+from segmenter.classifier.scorer import Scorer
 from segmenter.classifier.segments import pool_mean
 from segmenter.classifier.textons import fit_vocabulary
-from segmenter.metrics import class_iou, confusion
 from segmenter.progress import Step
 
 EMBEDDING = 192
@@ -47,19 +47,23 @@ class Plan(NamedTuple):
     refit: bool  # whether the result learns from every picture, or is the first trial's
 
 
+class Fitted(NamedTuple):
+    classifier: Classifier  # its bias is still zero
+    unseen: dict[int, np.ndarray]  # K x h x w probabilities of each picture that a trial left out
+    class_weights: np.ndarray  # how much more than its share of the pixels each class counted
+
+
 class _Fit(NamedTuple):
     scorer: Scorer
     scores: list[np.ndarray]
     sample: Sample
 
 
-def fit_classifier(
-    views: Sequence[View], plan: Plan, step: Step, rng: np.random.Generator
-) -> tuple[Classifier, dict[int, np.ndarray]]:
-    """Returns the classifier, and the K x h x w probabilities of each picture that a trial left out."""
+def fit_classifier(views: Sequence[View], plan: Plan, step: Step, rng: np.random.Generator) -> Fitted:
+    """Fit the trials and the final classifier, which share what is learnt without labels."""
     stride = len(views[0].image) // len(views[0].truth)
     left_out = [*([frozenset[int]()] if plan.refit else []), *plan.trials]
-    learning, analysing, *scoring, boosting = step.split(3, 3, *[4] * len(left_out), 1.5 * len(left_out))
+    learning, analysing, scoring, boosting = step.split(3, 3, 4 * len(left_out), 1.5 * len(left_out))
     known = [view for view in views if view.picture not in left_out[0]]
     analyser = _fit_analyser([view.image for view in known], learning.named("Learning textons"), rng)
     examples = analysing.named("Measuring images").map(
@@ -67,10 +71,8 @@ def fit_classifier(
     )
     weights = _class_weights([view.truth for view in known], plan.classes)
     pictures = np.array([view.picture for view in views])
-    fits = [
-        _fit_scorer(examples, np.where(np.isin(pictures, list(held)), -1, pictures), weights, part, rng)
-        for held, part in zip(left_out, scoring, strict=True)
-    ]
+    folds = [np.where(np.isin(pictures, list(held)), -1, pictures % SCORER_FOLDS) for held in left_out]
+    fits = _fit_scorers(examples, folds, weights, scoring.named("Scoring segments"), rng)
     rounds = min(
         int(np.clip(40 * plan.classes, 300, 600)), 200 + len(views), max(50, MOST_LEAF_SCORES // plan.classes)
     )
@@ -83,11 +85,11 @@ def fit_classifier(
         for held, booster, fit in zip(left_out, boosters, fits, strict=True)
         for picture in sorted(held)
     }
-    context, bias, probabilities = _fit_second_stage(examples, tried, weights, rng)
+    context, probabilities = _fit_second_stage(examples, tried, weights, rng)
+    bias = np.zeros(plan.classes, np.float32)
     classifier = Classifier(plan.area, stride, analyser, fits[0].scorer, boosters[0], context, bias)
-    return classifier, {
-        views[index].picture: planes for index, planes in zip(tried, probabilities, strict=True)
-    }
+    unseen = {views[index].picture: planes for index, planes in zip(tried, probabilities, strict=True)}
+    return Fitted(classifier, unseen, weights)
 
 
 def _fit_analyser(images: list[np.ndarray], step: Step, rng: np.random.Generator) -> Analyser:
@@ -120,25 +122,36 @@ def _class_weights(truths: list[np.ndarray], classes: int) -> np.ndarray:
     return weights * pixels.sum() / (weights @ pixels)
 
 
-def _fit_scorer(
-    examples: list[Example], pictures: np.ndarray, weights: np.ndarray, step: Step, rng: np.random.Generator
-) -> _Fit:
-    """Fit the scorer on the examples whose picture is not -1, and sample the booster's features from them."""
-    scoring, sampling = step.named("Scoring segments").split(1, 1)
+def _fit_scorers(
+    examples: list[Example],
+    folds: list[np.ndarray],
+    weights: np.ndarray,
+    step: Step,
+    rng: np.random.Generator,
+) -> list[_Fit]:
+    """For each assignment of folds, fit the scorer and sample the booster's features. Fold -1 is left out."""
     shares = np.vstack([np.diag(weights), np.zeros(len(weights))]).astype(np.float32)
     counts = [
         class_counts(analysis, pool_mean(shares[truth], analysis.cell_of_point()))
         for analysis, truth in examples
     ]
-    folds = np.where(pictures < 0, -1, pictures % SCORER_FOLDS)
+    segments = gather_segments([example.analysis for example in examples], counts)
+    emphasis = choose_emphasis(segments, folds[0], rng)
     landmarks = min(MOST_LANDMARKS, 600 + 5 * len(examples))
-    scorer, scores = fit_scorer([example.analysis for example in examples], counts, folds, landmarks, rng)
-    scoring.reach(1)
-    learnt = np.flatnonzero(pictures >= 0)
-    sample = sample_features(
-        [examples[i] for i in learnt], [scores[i] for i in learnt], weights, sampling, rng
-    )
-    return _Fit(scorer, scores, sample)
+    _, *parts = step.split(0.5, *[1] * 2 * len(folds))
+    scorers = [
+        fit_scorer(segments, emphasis, assignment, landmarks, part, rng)
+        for assignment, part in zip(folds, parts, strict=False)
+    ]
+    del segments  # the samples need its memory
+    fits = []
+    for (scorer, scores), assignment, part in zip(scorers, folds, parts[len(folds) :], strict=True):
+        learnt = np.flatnonzero(assignment >= 0)
+        sample = sample_features(
+            [examples[i] for i in learnt], [scores[i] for i in learnt], weights, part, rng
+        )
+        fits.append(_Fit(scorer, scores, sample))
+    return fits
 
 
 def _fit_second_stage(
@@ -146,37 +159,17 @@ def _fit_second_stage(
     tried: dict[int, tuple[Booster, _Fit]],
     weights: np.ndarray,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-    """The context's votes, the classes' bias, and the final probabilities of the examples left out."""
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The context's votes, and the final probabilities of the examples left out."""
     if not tried:
-        return UNCHANGED, (-0.5 * np.log(weights)).astype(np.float32), []
+        return UNCHANGED, []
     held = [examples[index] for index in tried]
     logits = Step().map(lambda i: tried[i][0].logits(examples[i].analysis, tried[i][1].scores[i]), tried)
     points = sample_points(held, weights, min(60_000, 2e6 / len(weights)), rng)
     samples = [sample_opinions(held[i].analysis, logits[i], chosen) for i, chosen in points.items()]
-    context = fit_context(
-        samples, np.concatenate([held[i].truth[chosen] for i, chosen in points.items()]), len(held)
-    )
-    logits = [
-        apply_context(example.analysis, values, context) for example, values in zip(held, logits, strict=True)
+    labels = np.concatenate([held[i].truth[chosen] for i, chosen in points.items()])
+    context = fit_context(samples, labels, len(held))
+    return context, [
+        softmax(apply_context(analysis, values, context)).reshape(-1, *analysis.responses.shape[1:])
+        for (analysis, _), values in zip(held, logits, strict=True)
     ]
-
-    def mean_iou(bias: np.ndarray) -> float:
-        labels = [(values + bias[:, None]).argmax(axis=0) for values in logits]
-        counts = confusion(
-            np.concatenate([example.truth for example in held]), np.concatenate(labels), len(bias)
-        )
-        return float(np.nanmean(class_iou(counts)))
-
-    # Take back as much of the class weighting as clearly helps.
-    biases = {share: (-share * np.log(weights)).astype(np.float32) for share in (0, 0.33, 0.67, 1)}
-    bias = biases[max(biases, key=lambda share: mean_iou(biases[share]) - 0.01 * share)]
-    shapes = [(-1, *example.analysis.responses.shape[1:]) for example in held]
-    return (
-        context,
-        bias,
-        [
-            softmax(values + bias[:, None]).reshape(shape)
-            for values, shape in zip(logits, shapes, strict=True)
-        ],
-    )

@@ -9,6 +9,8 @@ from segmenter.classifier.arrays import check
 from solver.jit import fast_kernel
 
 DEPTH = 6
+_GROUP = 8
+"""Trees whose leaves are added in one pass over the scores."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Trees:
 
     @cached_property
     def _leaves(self) -> np.ndarray:
-        return self.leaves.astype(np.float32)
+        classes = self.leaves.shape[2]
+        return np.vstack([self.leaves.reshape(-1, classes), np.zeros(classes)], dtype=np.float32)
 
     def add_scores(self, table: np.ndarray, scores: np.ndarray) -> None:
         """Add the trees' scores for the points of an F x P table to `scores`, P x K."""
@@ -41,30 +44,24 @@ class Trees:
 def _add_scores(
     table: np.ndarray, features: np.ndarray, thresholds: np.ndarray, leaves: np.ndarray, scores: np.ndarray
 ) -> None:
+    """`leaves` has a row for each leaf of each tree, and last a row of zeros that fills up the last group."""
     block = 512
-    leaf = np.empty(block, np.uint32)
+    rows = np.empty((_GROUP, block), np.uint32)
     for start in range(0, len(scores), block):
         part = scores[start : start + block]
-        for tree in range(len(features)):
+        for tree in range(-(-len(features) // _GROUP) * _GROUP):
+            row = rows[tree % _GROUP]
             for point in range(block):
-                leaf[point] = 0
-            for depth in range(DEPTH):
+                row[point] = min(tree, len(features)) << DEPTH
+            for depth in range(DEPTH if tree < len(features) else 0):
                 values = table[features[tree, depth], start : start + block]
                 threshold, bit = thresholds[tree, depth], np.uint32(1 << depth)
                 for point in range(len(values)):
-                    leaf[point] |= bit if values[point] > threshold else np.uint32(0)
-            add_leaves(leaf, leaves[tree], part)
-
-
-@fast_kernel
-def add_leaves(leaf: np.ndarray, values: np.ndarray, scores: np.ndarray) -> None:
-    """scores[p] += values[leaf[p]]."""
-    if scores.shape[1] == 2:
-        for point in range(len(scores)):
-            scores[point, 0] += values[leaf[point], 0]
-            scores[point, 1] += values[leaf[point], 1]
-        return
-    for point in range(len(scores)):
-        row = leaf[point]
-        for label in range(scores.shape[1]):
-            scores[point, label] += values[row, label]
+                    row[point] |= bit if values[point] > threshold else np.uint32(0)
+            if tree % _GROUP == _GROUP - 1:
+                for point in range(len(part)):
+                    for label in range(part.shape[1]):
+                        total = np.float32(0)
+                        for member in range(_GROUP):
+                            total += leaves[rows[member, point], label]
+                        part[point, label] += total

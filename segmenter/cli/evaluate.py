@@ -28,10 +28,10 @@ def command(root: Path | None, split: str | None, csv: Path | None, **options: A
     """Score a model against labelled images."""
     from segmenter.cli.batches import Batch
     from segmenter.compiling import announce_compilation
-    from segmenter.evaluation import default_split, score_sample, total, write_scores
+    from segmenter.evaluation import default_split, score_sample, write_scores
     from segmenter.io.atomic import check_destination
     from segmenter.methods import Trained
-    from segmenter.metrics import summary
+    from segmenter.metrics import summary, total
     from segmenter.model import load_model
 
     announce_compilation()

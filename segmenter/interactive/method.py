@@ -12,10 +12,11 @@ from segmenter.io.images import ImageSource
 from segmenter.io.scribbles import read_scribbles
 from segmenter.methods import Method
 from segmenter.presets import preset
-from segmenter.problem import Belief, Problem
+from segmenter.problem import Belief, Problem, solve_shape
+from segmenter.resample import Window
+from segmenter.settings import LARGEST_SOLVE
 
 Box = Sequence[float]
-Window = tuple[slice, slice]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,18 +26,30 @@ class Interactive(Method):
     scribbles: ImageSource | None = None
     box: Box | None = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.box is not None:
+            _corners(self.box)
+
     def pose(self, image: np.ndarray) -> Problem:
         from segmenter.interactive.appearance import learn_appearance  # its sparse solver is slow to import
 
         start = time.perf_counter()
         window = None if self.box is None else box_window(self.box, image.shape)
-        marks, classes = self._marks(image, window)
+        marks, classes = self.marks(image, window)
         tuned = preset("scribbles" if window is None else "box")
-        probabilities = learn_appearance(image, marks, len(classes), window)
+        # A small box in a large image is solved finer, as if it filled a quarter of the usual area.
+        zoom = 1 if window is None else max(1, marks.size / marks[window].size / 4)
+        settings = tuned.settings.changed(area=min(int(zoom * tuned.settings.area), LARGEST_SOLVE))
+        settings = settings.changed(**self.changes)
+        probabilities = learn_appearance(
+            image, marks, len(classes), window, solve_shape(image.shape, settings)
+        )
         belief = Belief(probabilities, classes, marks, time.perf_counter() - start)
-        return Problem(image, belief, tuned.settings.changed(**self.changes), tuned.calibrations, self.seed)
+        return Problem(image, belief, settings, tuned.calibrations, self.seed)
 
-    def _marks(self, image: np.ndarray, window: Window | None) -> tuple[np.ndarray, Classes]:
+    def marks(self, image: np.ndarray, window: Window | None) -> tuple[np.ndarray, Classes]:
+        """H x W class indices, -1 where the user has not decided, and the classes."""
         if self.scribbles is None:
             marks, classes = np.full(image.shape[:2], -1, np.int16), object_classes()
         else:
@@ -48,16 +61,21 @@ class Interactive(Method):
         return marks, classes
 
 
-def box_window(box: Box, shape: tuple[int, ...]) -> Window:
-    """The part of an image that X0, Y0, X1, Y1 encloses."""
+def _corners(box: Box) -> tuple[int, int, int, int]:
     try:
         left, top, right, bottom = (round(float(value)) for value in box)
     except (TypeError, ValueError, OverflowError):
         raise UsageError(f"a box is four numbers, X0,Y0,X1,Y1, not {box}") from None
     if right <= left or bottom <= top:
         raise UsageError(
-            f"the box {left},{top},{right},{bottom} is empty: it is X0,Y0,X1,Y1, with X0 < X1 and Y0 < Y1"
+            f"the box {left},{top},{right},{bottom} is empty: X0,Y0,X1,Y1 needs X0 < X1 and Y0 < Y1"
         )
+    return left, top, right, bottom
+
+
+def box_window(box: Box, shape: tuple[int, ...]) -> Window:
+    """The part of an image that X0, Y0, X1, Y1 encloses."""
+    left, top, right, bottom = _corners(box)
     if left >= shape[1] or top >= shape[0] or right <= 0 or bottom <= 0:
         raise SegmenterError(
             f"the box {left},{top},{right},{bottom} is outside the image of {shape[1]} x {shape[0]}"

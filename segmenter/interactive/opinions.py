@@ -67,17 +67,24 @@ class Scene:
         planes = resize_planes(chances.T.reshape(-1, *shape), self.shape)
         return np.log(np.maximum(planes, 0).reshape(len(planes), -1) + np.float32(0.01))
 
-    def from_strokes(self) -> np.ndarray:
-        """J x K x P, when every class has marks: colours, distances of several kinds, and random walks."""
+    def from_strokes(self, subject: np.ndarray) -> np.ndarray:
+        """J x K x P, when every class has marks: colours, distances of several kinds, and random walks.
+
+        `subject` is H x W probabilities of being the photograph's subject. It counts for or against a class
+        as far as that class's marks lie on the subject, so it is silent where it disagrees with the user.
+        """
         colours = self.colours(self.marked)
+        on_subject = np.array([[subject[marked].mean() if marked.any() else 0.5] for marked in self.marked])
+        on_subject = (on_subject**2 / (on_subject**2 + (1 - on_subject) ** 2)).astype(np.float32)
+        agreement = on_subject * subject.ravel() + (1 - on_subject) * (1 - subject.ravel())
         return np.stack(
             [
                 *colours,
                 self._nearness(np.zeros_like(self._changes) + _LENGTHS, 2),
-                self._nearness(self._changes + 0.05 * _LENGTHS, 2),
                 self._nearness(self._changes**2 + 0.01 * _LENGTHS, 2),
-                self._through(sum(colours) / np.float32(2)),  # type: ignore[arg-type]
+                self._through(np.sum(colours, axis=0) / 2),
                 self._walks(3),
+                np.log(agreement + np.float32(0.01)),
             ]
         )
 

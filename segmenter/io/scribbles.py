@@ -11,6 +11,7 @@ from segmenter.classes import Classes, Colour, Label, numbered_classes, object_c
 from segmenter.errors import SegmenterError
 from segmenter.io.decode import decode_pillow
 from segmenter.io.images import ImageSource, Pixels, read_image, read_pixels
+from segmenter.resample import Window
 
 MOST_CLASSES = 64
 PAINTED = 40
@@ -25,7 +26,7 @@ class _Strokes(NamedTuple):
 
 
 def read_scribbles(
-    source: ImageSource, image: np.ndarray, window: tuple[slice, slice] | None = None
+    source: ImageSource, image: np.ndarray, window: Window | None = None
 ) -> tuple[np.ndarray, Classes]:
     """Class indices, -1 where unmarked, and their classes. With a box, one kind of stroke is enough."""
     name = str(source) if isinstance(source, str | os.PathLike) else "scribbles"
@@ -78,14 +79,18 @@ def _find_strokes(pixels: Pixels, source: ImageSource, image: np.ndarray, name: 
         and array[..., -1].min() < array[..., -1].max()
         and (array[..., -1] == 0).any()
     ):
-        return _group_paints(read_image(colour), array[..., -1] > 0.6 * array[..., -1].max(), name)
+        return _group_paints(read_image(colour), array[..., -1], 0.6 * array[..., -1].max(), name)
     drawn = read_image(source, max_pixels=4 * image.size)
     blank = np.median(drawn[::3, ::3].reshape(-1, 3), axis=0).astype(np.uint8)
     for canvas in (image, blank):
         if _resembles(drawn, canvas):
             difference = _difference(drawn, canvas)
             exact = not pixels.lossy and (difference == 0).mean() > 0.5
-            return _group_paints(drawn, difference > (8 if exact else PAINTED), name)
+            if not exact and canvas is image:
+                # Compression smears the photograph's own edges, but only with colours from either side.
+                low, high = (f(image, (3, 3, 1)) for f in (ndimage.minimum_filter, ndimage.maximum_filter))
+                difference[_difference(drawn, drawn.clip(low, high)) < PAINTED / 2] = 0
+            return _group_paints(drawn, difference, 8 if exact else PAINTED, name)
     raise SegmenterError(
         f"{name}: is neither strokes on a blank or transparent layer nor a painted copy of the image"
     )
@@ -101,44 +106,45 @@ def _resembles(drawn: np.ndarray, canvas: np.ndarray, strict: bool = False) -> b
     return bool((same & (drawn.max(axis=2) >= 32) if strict else same).mean() > 0.5)
 
 
-def _group_paints(drawn: np.ndarray, painted: np.ndarray, name: str) -> _Strokes:
-    """Find the paints in the cores of the strokes, where they are purest, then give each pixel its paint."""
-    core = ndimage.binary_erosion(painted, np.ones((2, 2), bool))
-    left = drawn[core if core.sum() > 0.2 * painted.sum() else painted].astype(np.int32)
-    least = max(1, 0.01 * len(left))
-    paints: list[np.ndarray] = []
-    while len(left):
-        cubes = (left >> 4) @ [256, 16, 1]
-        fullest = left[cubes == np.bincount(cubes).argmax()]
-        paint = np.median(fullest, axis=0).astype(np.int32)
-        pure = len(fullest) >= 6 and (fullest == paint).all(axis=1).mean() > 0.9
+def _group_paints(drawn: np.ndarray, strength: np.ndarray, least: float, name: str) -> _Strokes:
+    """Give each pixel its paint, if its `strength` (opacity, or change to the canvas) is above `least`."""
+    painted = strength > least
+    colours, marks = drawn[painted].astype(np.int32), np.full(painted.shape, -1, np.int16)
+    core = ndimage.binary_erosion(painted, np.ones((2, 2), bool))[painted]
+    paints = _common_colours(colours[core] if core.sum() > 0.2 * len(colours) else colours)
+    near = {paint: np.linalg.norm(colours - paint, axis=1) < SAME_PAINT / 2 for paint in paints}
+    # A colour found mainly alongside stronger strokes is their soft edge, or JPEG's halo.
+    for paint in sorted(paints, key=lambda paint: strength[painted][near[paint]].mean())[:-1]:
+        others = np.zeros(painted.shape, bool)
+        others[painted] = np.any([near[other] for other in paints if other != paint], axis=0)
+        beside = ndimage.maximum_filter(others, 9 + 2 * (min(others.shape) // 400))[painted]
+        if beside[near[paint]].mean() > 0.7:
+            paints.remove(paint)
+    if paints:
+        distances = np.stack([np.linalg.norm(colours - paint, axis=1) for paint in paints])
+        marks[painted] = np.where(distances.min(axis=0) < SAME_PAINT, distances.argmin(axis=0), -1)
+    if (marks >= 0).sum() < 0.25 * len(colours):
+        raise SegmenterError(f"{name}: the strokes have no clear colours; paint with an opaque brush")
+    return _Strokes(marks, paints)
+
+
+def _common_colours(colours: np.ndarray) -> list[Colour]:
+    """The peaks among N x 3 colours: those with a fair share of the pixels, or too pure to be chance."""
+    least = max(1, 0.01 * len(colours))
+    peaks: list[Colour] = []
+    while len(colours):
+        cubes = (colours >> 4) @ [256, 16, 1]
+        fullest = colours[cubes == np.bincount(cubes).argmax()]
+        red, green, blue = peak = np.median(fullest, axis=0).astype(int).tolist()
+        pure = len(fullest) >= 6 and (fullest == peak).all(axis=1).mean() > 0.9
         if len(fullest) < least and not pure:
             break
-        if not _is_blend(paint, paints, drawn, painted):
-            paints.append(paint)
-        left = left[np.linalg.norm(left - paint, axis=1) > SAME_PAINT]
-    marks = np.full(painted.shape, -1, np.int16)
-    if paints:
-        distances = np.stack([np.linalg.norm(drawn[painted] - paint, axis=1) for paint in paints])
-        marks[painted] = np.where(distances.min(axis=0) < SAME_PAINT, distances.argmin(axis=0), -1)
-    if painted.any() and (marks >= 0).sum() < 0.25 * painted.sum():
-        raise SegmenterError(f"{name}: the strokes have no clear colours; paint with an opaque brush")
-    return _Strokes(marks, [(int(red), int(green), int(blue)) for red, green, blue in paints])
+        peaks.append((red, green, blue))
+        colours = colours[np.linalg.norm(colours - peak, axis=1) > SAME_PAINT]
+    return peaks
 
 
-def _is_blend(paint: np.ndarray, earlier: list[np.ndarray], drawn: np.ndarray, painted: np.ndarray) -> bool:
-    """Whether a colour is found mainly along the strokes of commoner ones, as their soft edge."""
-    if not earlier:
-        return False
-    colours, known = drawn[painted], np.zeros(painted.shape, bool)
-    known[painted] = (
-        np.min([np.linalg.norm(colours - other, axis=1) for other in earlier], axis=0) < SAME_PAINT / 2
-    )
-    beside = ndimage.maximum_filter(known, 7 + 2 * (min(known.shape) // 400))[painted]
-    return bool(beside[np.linalg.norm(colours - paint, axis=1) < SAME_PAINT / 2].mean() > 0.7)
-
-
-def _assign(strokes: _Strokes, window: tuple[slice, slice] | None) -> tuple[list[int], Classes]:
+def _assign(strokes: _Strokes, window: Window | None) -> tuple[list[int], Classes]:
     """The class index of each kind of stroke, and the classes."""
     keys, count = strokes.keys, len(strokes.keys)
     numbers = [key for key in keys if isinstance(key, int)]

@@ -7,7 +7,7 @@ from PIL import Image
 
 import solver
 from segmenter.classes import Classes, default_colour
-from segmenter.overlay import TINT, palette, tint
+from segmenter.overlay import TINT, outlines, palette
 from segmenter.resample import resize_labels
 
 WRONG = (255, 106, 0)
@@ -21,8 +21,7 @@ def class_layer(indices: np.ndarray, classes: Classes) -> np.ndarray:
     """What `overlay.tint` adds to a photograph, with stripes where there is no class."""
     layer = _coloured(indices, classes, TINT)
     _stripe(layer, indices < 0)
-    outlines = tint(np.zeros((*indices.shape, 3), np.uint8), indices, classes)[..., 0] == 255
-    layer[outlines] = 255
+    layer[outlines(indices)] = 255
     return layer
 
 

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from segmenter.classifier.descriptors import CELL
 from segmenter.io.dataset import Dataset, Sample
-from segmenter.metrics import class_iou, confusion
+from segmenter.metrics import class_iou, confusion, fill_unlabelled
 from segmenter.problem import shrink_marks
 from segmenter.progress import Step
 from segmenter.resample import resize_image, resize_labels, shape_with_area, shape_within
@@ -77,10 +76,7 @@ def choose_resolution(
         counts = np.zeros((len(ladder), classes, classes + 1))
         for _, truth in list(_pieces(dataset, sample, tiled))[:8]:
             truth = shrink_marks(truth, shape_within(truth.shape, 2 * LADDER[-1][0]))
-            # Unlabelled pixels copy the nearest labelled one, so that strokes do not count as thin.
-            filled = truth[
-                tuple(distance_transform_edt(truth < 0, return_distances=False, return_indices=True))
-            ]
+            filled = fill_unlabelled(truth)  # so that strokes do not count as thin
             for rung, (area, stride) in enumerate(ladder):
                 coarse = resize_labels(filled, shape_with_area(truth.shape, area / stride**2))
                 counts[rung] += confusion(truth, resize_labels(coarse, truth.shape), classes)

@@ -2,23 +2,24 @@
 
 import math
 import os
-from functools import reduce
-from operator import add
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from segmenter.classifier.descriptors import CELL
 from segmenter.classifier.fit import Plan, fit_classifier
 from segmenter.errors import SegmenterError
 from segmenter.io.dataset import Dataset, open_dataset
-from segmenter.metrics import Scores, score, summary
+from segmenter.metrics import Scores, score, summary, total
 from segmenter.model import Model
 from segmenter.problem import Belief, Problem
 from segmenter.progress import Report, Step
 from segmenter.settings import Settings
 from segmenter.training.pictures import Picture, Resolution, choose_resolution, choose_samples, load_pictures
-from segmenter.training.tuning import Case, fit_calibrations, fit_settings
-from segmenter.training.views import MOST_COPIES, Copier, sides_matter
+from segmenter.training.rough import masks_are_rough, without_spill
+from segmenter.training.tuning import Case, fit_calibrations, fit_energy
+from segmenter.training.views import make_views
 
 MOST_VALIDATION = 100
 FEW_VALIDATION = 8
@@ -50,40 +51,47 @@ def train(
     reading, learning, tuning, calibrating, scoring = Step(progress).split(3, 75, 15, 5, 2)
     pictures, resolution = _read(dataset, keep_scale, reading.named("Reading images"), rng)
 
-    classes = len(dataset.classes)
-    copies = int(np.clip(resolution.most_views(classes) // len(pictures), 1, MOST_COPIES))
-    copier = Copier(resolution.stride, copies, not sides_matter(pictures, classes), seed)
-
-    def area(picture: Picture) -> float:
-        return resolution.working * (picture.truth.size / resolution.solve if keep_scale else 1)
-
-    views = Step().map(lambda n: copier.views(pictures[n], n, area(pictures[n])), range(len(pictures)))
-    trials = _trials(pictures, hold_out)
+    # Thin classes need a fine stride, and cannot have been drawn with a broad brush.
+    rough = resolution.stride == CELL and masks_are_rough(pictures)
+    lessons = Step().map(without_spill, pictures) if rough else pictures
+    classes, trials = len(dataset.classes), _trials(pictures, hold_out)
     plan = Plan(classes, resolution.working, trials, refit=not (hold_out and trials))
-    classifier, unseen = fit_classifier([view for copies in views for view in copies], plan, learning, rng)
+    fitted = fit_classifier(make_views(lessons, resolution, classes, keep_scale, seed), plan, learning, rng)
 
-    cases = {
-        n: Case(pictures[n].image, pictures[n].truth, Belief(unseen[n], dataset.classes)) for n in unseen
-    }
+    cases = [
+        Case(pictures[n].image, pictures[n].truth, Belief(planes, dataset.classes))
+        for n, planes in fitted.unseen.items()
+    ]
     settings, calibrations = Settings(area=resolution.solve), {}
     if cases:
-        affordable = max(4, int(8e6 / resolution.solve))
-        settings = fit_settings([*cases.values()][:affordable], settings, tuning.named("Fitting the energy"))
-        calibrations = fit_calibrations(
-            [*cases.values()], settings, calibrating.named("Calibrating confidence")
+        some = cases[: max(4, int(1.2e7 / resolution.solve))]
+        settings, bias = fit_energy(
+            some, settings, fitted.class_weights, tuning.named("Fitting the energy"), rough
         )
+        cases = [case.biased(bias) for case in cases]
+        calibrations = fit_calibrations(cases, settings, calibrating.named("Calibrating confidence"))
+    else:
+        # With nothing to try them on, settings that do no harm to thin classes.
+        settings = settings.changed(grid_weight=resolution.stride / 2, region_weight=resolution.stride / 2)
+        bias = (-0.5 * np.log(fitted.class_weights)).astype(np.float32)
 
     def scores(case: Case) -> Scores:
         result = Problem(case.image, case.belief, settings, calibrations).solve()
         return score(case.truth, result.indices, classes, result.confidence)
 
-    about: dict[str, Any] = {"seed": seed, "images": len(pictures), "learnt_from_validation": plan.refit}
+    about: dict[str, Any] = {
+        "seed": seed,
+        "images": len(pictures),
+        "held_out": not plan.refit,
+        "rough_masks": rough,
+    }
     if published := dataset.legend.published:
         about |= {"data": published.name, "terms": published.terms}
-    if validation := [case for n, case in cases.items() if pictures[n].validation]:
-        total = reduce(add, scoring.named("Validating").map(scores, validation))
-        about["validation"] = {"images": len(validation)} | summary(total, dataset.classes)
+    if validation := [case for n, case in zip(fitted.unseen, cases, strict=True) if pictures[n].validation]:
+        figures = summary(total(scoring.named("Validating").map(scores, validation)), dataset.classes)
+        about["validation"] = {"images": len(validation)} | figures
     scale = math.sqrt(resolution.working / resolution.native)
+    classifier = replace(fitted.classifier, bias=bias)
     return Model(dataset.classes, classifier, settings, calibrations, scale, keep_scale, about)
 
 

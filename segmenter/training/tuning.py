@@ -1,29 +1,33 @@
 """Fitting the energy's settings and the confidence to pictures that the classifier did not see."""
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import add
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from segmenter.confidence import Calibration, fit_calibration
-from segmenter.metrics import Scores, score
+from segmenter.metrics import Scores, score, total
 from segmenter.problem import Belief, Problem
 from segmenter.progress import Step
+from segmenter.resample import resize_labels
+from segmenter.search import climb
 from segmenter.settings import ENERGIES, Settings
 
 CHOICES = {
-    "strength": (1 / 8, 1 / 4, 1 / 2, 1, 2),
-    "grid_weight": (1 / 4, 1 / 2, 1, 2),
+    "strength": (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2),
     "region_weight": (1 / 2, 1, 1.6),
+    "grid_weight": (1 / 4, 1 / 2, 1, 2),
     "region_tolerance": (1 / 2, 0.7, 1, 1.4),
-    "region_radius": (1 / 3, 0.6, 1, 1.6),
+    "region_radius": (1 / 2, 1, 1.6, 2.5),
 }
-"""Factors on the default settings; `strength` scales both weights. No term can be turned off, and regions
-stay tight, so masks that spill over their objects cannot teach the model to blur."""
+"""Factors on the default settings; `strength` scales both weights."""
+ROUGH_CHOICES = {"strength": (1 / 4, 1 / 2, 1)}
+"""Rough masks reward blobs, and would turn the regions off if they could."""
+LIFTS = (-1, -0.67, -0.33, 0, 0.33, 0.67, 1)
+"""Powers of the class weights that favour rare classes, which the energy wears away, or common ones."""
 GAIN = 0.002
-"""What a change must earn, in mean IoU plus boundary IoU plus accuracy, to be told from noise."""
+"""What a change must earn, in mean IoU plus boundary IoU, to be told from noise."""
 
 
 class Case(NamedTuple):
@@ -33,32 +37,49 @@ class Case(NamedTuple):
     truth: np.ndarray
     belief: Belief
 
+    def biased(self, bias: np.ndarray) -> "Case":
+        """With K values added to the logits."""
+        planes = self.belief.probabilities * np.exp(bias)[:, None, None]
+        return self._replace(belief=self.belief._replace(probabilities=planes / planes.sum(axis=0)))
+
 
 def _merit(cases: Sequence[Case], settings: Settings) -> float:
     def scores(case: Case) -> Scores:
-        labels = Problem(case.image, case.belief, settings).labels()
+        labels = resize_labels(Problem(case.image, case.belief, settings).labels(), case.truth.shape)
         return score(case.truth, labels, len(case.belief.classes))
 
-    total = reduce(add, Step().map(scores, cases))
-    return float(np.nansum([total.mean_iou, total.boundary_iou, total.class_accuracy]))
+    together = total(Step().map(scores, cases))
+    return float(np.nansum([together.mean_iou, together.boundary_iou]))
 
 
-def fit_settings(cases: Sequence[Case], start: Settings, step: Step) -> Settings:
-    """Climb along each of CHOICES in turn, for as long as that helps."""
-    best, merit = start, _merit(cases, start)
-    for (name, factors), part in zip(CHOICES.items(), step.split(*[1] * len(CHOICES)), strict=True):
-        base, middle = best, factors.index(1)
+def fit_settings(cases: Sequence[Case], start: Settings, step: Step, rough: bool = False) -> Settings:
+    """Climb along each of CHOICES in turn."""
+    choices, merit, best = ROUGH_CHOICES if rough else CHOICES, cache(partial(_merit, cases)), start
+
+    def scaled(factor: float) -> Settings:
         names = ("grid_weight", "region_weight") if name == "strength" else (name,)
-        for way in (factors[middle + 1 :], factors[:middle][::-1]):
-            for factor in way:
-                trial = base.changed(**{key: round(getattr(base, key) * factor, 4) for key in names})
-                if (value := _merit(cases, trial)) < merit + GAIN:
-                    break
-                best, merit = trial, value
-            if best is not base:
-                break
+        return best.changed(**{key: round(getattr(best, key) * factor, 4) for key in names})
+
+    for name, part in zip(choices, step.split(*[1] * len(choices)), strict=True):
+        best = scaled(climb(lambda factor: merit(scaled(factor)), choices[name], 1, GAIN))
         part.reach(1)
     return best
+
+
+def fit_energy(
+    cases: Sequence[Case], start: Settings, class_weights: np.ndarray, step: Step, rough: bool
+) -> tuple[Settings, np.ndarray]:
+    """The settings, and a bias for the classes' logits that suits them."""
+    first, _, second = step.split(3, 1, 3)
+    settings = fit_settings(cases, start, first, rough)
+
+    def bias(lift: float) -> np.ndarray:
+        return (lift * np.log(class_weights)).astype(np.float32)
+
+    lift = climb(lambda lift: _merit([case.biased(bias(lift)) for case in cases], settings), LIFTS, 0, GAIN)
+    if lift:
+        settings = fit_settings([case.biased(bias(lift)) for case in cases], start, second, rough)
+    return settings, bias(lift)
 
 
 def fit_calibrations(cases: Sequence[Case], settings: Settings, step: Step) -> dict[str, Calibration]:
