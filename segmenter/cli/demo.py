@@ -11,9 +11,9 @@ from segmenter.cli.terminal import say
 from segmenter.errors import SegmenterError
 
 _SHOWS = {
-    "astronaut.png": ["--model", "foreground", "--cutout"],
-    "chelsea.png": ["--model", "scene", "--report"],
-    "coffee.png": ["--box", "165,15,415,310", "--cutout"],
+    "astronaut.png": ["--model", "foreground", "--cutout", "--report"],
+    "motorcycle_left.png": ["--model", "scene"],
+    "coffee.png": ["--box", "70,10,490,395", "--cutout"],
 }
 
 
