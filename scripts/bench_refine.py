@@ -31,7 +31,7 @@ def tune_crf(inputs: list[Input]) -> dict[str, int]:
             found = total(pool.map(partial(run, partial(dense_crf, **settings)), inputs, chunksize=10))
             return found.object_iou + found.object_boundary_iou
 
-        best, last = CRF_USUAL, None
+        best, last = CRF_USUAL | {"sxy": 5, "srgb": 20}, None
         while best != last:
             last = best
             for name, values in CRF_CHOICES.items():
@@ -44,15 +44,18 @@ def tune_crf(inputs: list[Input]) -> dict[str, int]:
 
 
 def main() -> None:
-    data = parser(__doc__).parse_args().data
-    splits = {split: load_split(data / "ecssd", split) for split in ("val", "test")}
+    options = parser(__doc__)
+    options.add_argument("--only", choices=("classifier", "coarse"), help="one kind of input")
+    arguments = options.parse_args()
+    splits = {split: load_split(arguments.data / "ecssd", split) for split in ("val", "test")}
     classifier = segmenter.load_model("foreground").classifier
     kinds = {
         "classifier": lambda image, truth: resize_planes(classifier.predict(image), truth.shape),
-        "coarse truth": lambda _, truth: coarse_probabilities(truth),
+        "coarse": lambda _, truth: coarse_probabilities(truth),
     }
     print_row("input", "method", "IoU", "boundary IoU", "seconds")
-    for kind, make in kinds.items():
+    for kind in [arguments.only] if arguments.only else kinds:
+        make = kinds[kind]
         validation, test = (
             [(*picture, make(*picture)) for picture in pictures] for pictures in splits.values()
         )

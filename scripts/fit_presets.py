@@ -57,8 +57,8 @@ def fit_step(items: list[Marked], opinions: list[np.ndarray], biased: bool) -> V
     return Votes(tuple(round(float(weight), 4) for weight in weights), round(float(bias[1] - bias[0]), 4))
 
 
-def fit_energy(cases: list[Case], votes: dict[str, Votes]) -> Preset:
-    settings = fit_settings(cases, Settings(), Step())
+def fit_energy(cases: list[Case], start: Settings, votes: dict[str, Votes]) -> Preset:
+    settings = fit_settings(cases, start, Step())
     return Preset(settings, fit_calibrations(cases, settings, Step()), votes)
 
 
@@ -75,7 +75,7 @@ def fit_marks(items: list[Marked], biased: bool) -> Preset:
         planes = item.learner.planes(item.learner.relearn(first.logits(item.opinions), later))
         return Case(item.image, item.truth, Belief(planes, object_classes(), item.marks))
 
-    return fit_energy(Step().map(case, items), {"first": first, "round": later})
+    return fit_energy(Step().map(case, items), Settings(), {"first": first, "round": later})
 
 
 def fit_scribbles(pictures: list[Labelled]) -> Preset:
@@ -98,9 +98,9 @@ def fit_refine(pictures: list[Labelled]) -> Preset:
     inputs = [
         (*p, planes) for p in pictures for planes in (classifier.predict(p[0]), coarse_probabilities(p[1]))
     ]
-    return fit_energy(
-        [Case(image, truth, Belief(planes, object_classes())) for image, truth, planes in inputs], {}
-    )
+    cases = [Case(image, truth, Belief(planes, object_classes())) for image, truth, planes in inputs]
+    # A network's mistakes lie along outlines, where regions as strong as a model's wear thin parts away.
+    return fit_energy(cases, Settings(region_weight=3.5), {})
 
 
 def main() -> None:

@@ -4,8 +4,8 @@ import numpy as np
 from common import Labelled
 
 CRF_CHOICES = {
-    "sxy": (5, 10, 20, 40, 80),
-    "srgb": (3, 5, 8, 13, 20, 30),
+    "sxy": (2, 3, 5, 10, 20, 40, 80),
+    "srgb": (3, 5, 8, 13, 20, 30, 50, 80),
     "weight": (2, 3, 5, 8, 13, 20, 40),
     "smooth": (0, 3, 8),
 }
