@@ -86,7 +86,8 @@ def fit_calibrations(cases: Sequence[Case], settings: Settings, step: Step) -> d
     """One calibration for each choice of terms."""
 
     def sample(case: Case) -> list[tuple[np.ndarray, np.ndarray]]:
-        problem, truth = Problem(case.image, case.belief, settings), case.truth.ravel()
+        problem = Problem(case.image, case.belief, settings)
+        truth = resize_labels(case.truth, problem.small.shape).ravel()
         points = np.random.default_rng(0).permutation(truth.size)
         points = points[truth[points] >= 0][: max(1, int((truth >= 0).mean() * 400_000 / len(cases)))]
         solutions = [problem.minimise(energy) for energy in ENERGIES]

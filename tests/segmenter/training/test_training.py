@@ -7,10 +7,15 @@ from PIL import Image
 from scipy import ndimage
 
 import segmenter
+from segmenter.classes import numbered_classes
 from segmenter.classifier import fit
+from segmenter.problem import Belief, Problem
+from segmenter.progress import Step
 from segmenter.search import climb
+from segmenter.settings import Settings
 from segmenter.training.pictures import Picture, choose_resolution, choose_samples
 from segmenter.training.rough import masks_are_rough, without_spill
+from segmenter.training.tuning import Case, fit_calibrations, fit_settings
 from segmenter.training.views import sides_matter
 
 
@@ -45,6 +50,17 @@ def test_the_command_trains_a_useful_reproducible_model(cli, drawings, tmp_path)
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_very_few_images_are_enough(drawings, tmp_path, count):
     assert accuracy(segmenter.train(drawings.write_dataset(tmp_path, count)), drawings) > 0.93
+
+
+def test_the_energy_is_fitted_on_pictures_larger_than_the_solve(drawings):
+    image, truth = drawings.make()
+    planes = 0.3 + 0.1 * (truth == np.arange(3)[:, None, None]).astype(np.float32)
+    cases = [Case(image, truth, Belief(planes, numbered_classes(range(3))))]
+    settings = fit_settings(cases, Settings(area=1000), Step())
+    calibrations = fit_calibrations(cases, settings, Step())
+    result = Problem(image, cases[0].belief, settings, calibrations).solve()
+    assert (result.indices == truth).mean() > 0.97
+    assert result.confidence.mean() > 0.8
 
 
 def test_strokes_are_enough(drawings, tmp_path):
