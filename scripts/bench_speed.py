@@ -53,26 +53,32 @@ def compare_warm(data: Path, images: list[np.ndarray]) -> None:
 def measure_command(name: str, *arguments: object, cache: Path | None = None) -> None:
     environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     command = [sys.executable, "-c", _METER, sys.executable, "-m", "segmenter", *map(str, arguments)]
-    runs = [subprocess.check_output(command, env=environment).split() for _ in range(1 if cache else 3)]
-    seconds, megabytes = min((float(seconds), float(peak)) for seconds, peak in runs)
+    runs: list[tuple[float, ...]] = []
+    while len(runs) < (1 if cache else 3) and sum(seconds for seconds, _ in runs) < 8:
+        runs.append(tuple(map(float, subprocess.check_output(command, env=environment).split())))
+    seconds, megabytes = min(runs)
     print_row(name, seconds, round(megabytes))
 
 
 def measure_commands(images: list[np.ndarray], folder: Path) -> None:
     print_row("command", "seconds", "peak MB")
-    Image.fromarray(images[0]).save(small := folder / "small.png")
+    wide = [image for image in images if image.shape == (213, 320, 3)]
+    busiest = max(wide[:15], key=lambda image: len(segmenter.segment(image).shares))
+    Image.fromarray(busiest).save(small := folder / "small.png")
     measure_command("--help", "--help")
     measure_command("first run", small, cache=folder / "cache")
     measure_command("320 x 213", small)
-    rng = np.random.default_rng(0)
+    rng, path = np.random.default_rng(0), folder / "large.jpg"
     for megapixels in (1.2, 12, 120):
         # Grain, so that the enlarged picture is as hard to decode and compress as a real one.
-        large = resize_image(images[0], shape_with_area(images[0].shape, megapixels * 1e6)).clip(0, 247)
+        large = resize_image(busiest, shape_with_area(busiest.shape, megapixels * 1e6)).clip(0, 247)
         large += rng.integers(0, 8, large.shape, np.uint8)
-        Image.fromarray(large).save(path := folder / "large.jpg", quality=92)
+        Image.fromarray(large).save(path, quality=92)
         measure_command(f"{megapixels} megapixels", path)
-        if megapixels <= 12:
-            measure_command(f"{megapixels} megapixels, --keep-scale", path, "--keep-scale")
+    for side in (3, 6):
+        mosaic = np.vstack([np.hstack(wide[row : row + side]) for row in range(0, 4 * side, 4)])
+        Image.fromarray(mosaic).save(path, quality=92)
+        measure_command(f"a mosaic of {side * side} images, --keep-scale", path, "--keep-scale")
     (batch := folder / "batch").mkdir()
     for number, image in enumerate(images):
         Image.fromarray(image).save(batch / f"{number}.png")
