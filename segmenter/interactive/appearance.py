@@ -47,6 +47,8 @@ class Learner:
         logits, labels = first, None
         for _ in range(ROUNDS):
             labels = self.label(logits, labels)
+            if labels.min() == labels.max():
+                break  # there is no object left to learn from
             logits = votes.logits(self.scene.from_labels(first, labels))
         return logits
 

@@ -46,7 +46,15 @@ class Interactive(Method):
             image, marks, len(classes), window, solve_shape(image.shape, settings)
         )
         belief = Belief(probabilities, classes, marks, time.perf_counter() - start)
-        return Problem(image, belief, settings, tuned.calibrations, self.seed)
+        problem = Problem(image, belief, settings, tuned.calibrations, self.seed)
+        must_find = window is not None and len(classes) == 2 and not self.changes
+        # A box holds something. If it cuts through the object, that cut alone can outweigh the evidence.
+        while must_find and settings.grid_weight > 0.05 and _finds_nothing(problem):
+            settings = settings.changed(
+                grid_weight=settings.grid_weight / 4, region_weight=settings.region_weight / 4
+            )
+            problem = Problem(image, belief, settings, tuned.calibrations, self.seed)
+        return problem
 
     def marks(self, image: np.ndarray, window: Window | None) -> tuple[np.ndarray, Classes]:
         """H x W class indices, -1 where the user has not decided, and the classes."""
@@ -59,6 +67,12 @@ class Interactive(Method):
             outside[window] = False
             marks[outside] = 0
         return marks, classes
+
+
+def _finds_nothing(problem: Problem) -> bool:
+    """Whether the least energy is that of no object. The likeliest labels often disprove it at once."""
+    energy = problem.two_label_energy()
+    return energy(energy.c < 0) >= 0 and not problem.labels().any()
 
 
 def _corners(box: Box) -> tuple[int, int, int, int]:
