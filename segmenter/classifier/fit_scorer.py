@@ -1,6 +1,7 @@
 """Training of the scorer, with scores for each training picture from a fit that left it out."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,16 +76,15 @@ def choose_emphasis(segments: Segments, folds: np.ndarray, rng: np.random.Genera
     few = segments._replace(**{name: getattr(segments, name)[rows] for name in Segments._fields[:4]})
     thirds, seed, best = np.where(folds < 0, -1, folds % 3), int(rng.integers(2**31)), dict(EMPHASIS)
 
-    def merit(factor: float) -> float:
-        trial = best | {name: best[name] * factor}
-        key = tuple(trial.values())
-        if key not in errors:
-            scores = fit_scorer(few, trial, thirds, 800, Step(), np.random.default_rng(seed))[1]
-            right = few.targets[np.arange(len(rows)), np.vstack(scores).argmax(axis=1)]
-            errors[key] = float(few.importance @ (few.targets.max(axis=1) - right))
-        return -float(np.log(errors[key] + 1e-9))
+    @cache
+    def errors(**emphasis: float) -> float:
+        scores = fit_scorer(few, emphasis, thirds, 800, Step(), np.random.default_rng(seed))[1]
+        right = few.targets[np.arange(len(rows)), np.vstack(scores).argmax(axis=1)]
+        return float(few.importance @ (few.targets.max(axis=1) - right))
 
-    errors: dict[tuple[float, ...], float] = {}
+    def merit(factor: float) -> float:
+        return -float(np.log(errors(**best | {name: best[name] * factor}) + 1e-9))
+
     for name in (*EMPHASIS, "appearance"):
         # A small fit has too few segments to tell things apart, so it overrates the image as a whole.
         factors = [factor for factor in FACTORS if factor <= 1 or name != "context"]
