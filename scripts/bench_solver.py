@@ -5,12 +5,12 @@ python scripts/bench_solver.py [DATA] [--repeats N] [--no-regions]
 
 import argparse
 import os
-import runpy
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+import exact_cut
 import numpy as np
 
 import solver
@@ -33,11 +33,11 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return made
 
 
-def load_peer(data: Path | None) -> dict[str, Any]:
-    """The functions of exact_cut.py, an exact solver on PyMaxflow that is kept beside the data."""
-    if data is None or not (path := data.resolve().parent / "tools" / "exact_cut.py").is_file():
-        raise SystemExit("Give a data folder, or set SEGMENTER_DATA, with ../tools/exact_cut.py beside it.")
-    return runpy.run_path(str(path))
+def load(data: Path | None, name: str) -> tuple[exact_cut.Problem, float]:
+    """The arrays of a problem in DATA/dsfm, and its known optimum."""
+    if data is None or not (path := data / "dsfm" / f"{name}.npz").is_file():
+        raise SystemExit(f"Give a data folder that holds dsfm/{name}.npz, or set SEGMENTER_DATA to one.")
+    return exact_cut.load(path)
 
 
 def timed(repeats: int, job: Callable[..., T], *arguments: Any) -> tuple[T, float]:
@@ -76,17 +76,16 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--no-regions", action="store_true", help="leave plain graph cuts")
     options = arguments.parse_args()
-    peer = load_peer(options.data)
     print(f"{'problem':12} {'variables':>9} {'iterations':>10} {'SLG s':>8} {'max-flow s':>10} {'ratio':>6}")
     ratios = []
     for name in PROBLEMS:
-        arrays, optimum = peer["load"](options.data / "dsfm" / f"{name}.npz")
+        arrays, optimum = load(options.data, name)
         if options.no_regions:
             arrays = (*arrays[:3], [], np.zeros(0))
         solve(*arrays)  # compile
         result, ours = timed(options.repeats, solve, *arrays)
-        mask, theirs = timed(options.repeats, peer["minimise"], *arrays)
-        agree(result.value, peer["energy"](*arrays, mask))
+        mask, theirs = timed(options.repeats, exact_cut.minimise, *arrays)
+        agree(result.value, exact_cut.energy(*arrays, mask))
         if not options.no_regions:
             agree(result.value, optimum)
         ratios.append(theirs / ours)

@@ -9,10 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import exact_cut
 import genrmf
 import maxflow
 import numpy as np
-from bench_solver import energy, load_peer, parser, timed
+from bench_solver import energy, load, parser, timed
 from matplotlib.figure import Figure
 from min_norm import min_norm
 from threadpoolctl import threadpool_limits
@@ -79,13 +80,13 @@ def networks(family: Callable[[int], genrmf.Network], options: Any) -> Times:
     return times
 
 
-def regions(peer: dict[str, Any], options: Any) -> None:
-    (c, edges, d, groups, lam), _ = peer["load"](options.data / "dsfm" / "cow-10k.npz")
+def regions(options: Any) -> None:
+    (c, edges, d, groups, lam), _ = load(options.data, "cow-10k")
     arrays = c, edges[:0], d[:0], groups, lam  # as in the paper: no grid
-    mask, seconds = timed(options.repeats, peer["minimise"], *arrays)
+    mask, seconds = timed(options.repeats, exact_cut.minimise, *arrays)
     print(f"{len(c)} variables, {len(groups)} regions\n    Max-flow: {seconds:.4f} s")
     for name in METHODS:
-        race(name, energy, arrays, peer["energy"](*arrays, mask), options)
+        race(name, energy, arrays, exact_cut.energy(*arrays, mask), options)
 
 
 def tied_grid(options: Any, side: int = 60) -> None:
@@ -123,7 +124,6 @@ def main() -> None:
     arguments.add_argument("--cap", type=float, default=10, help="seconds allowed for one solve")
     arguments.add_argument("--plot", type=Path, help="where to draw the genrmf times")
     options = arguments.parse_args()
-    peer = load_peer(options.data)
     small = network_energy(*genrmf.long(4))
     small.add_regions([range(small.n)])
     for method in METHODS.values():  # compile
@@ -133,7 +133,7 @@ def main() -> None:
         panels = {
             f"genrmf-{family.__name__}": networks(family, options) for family in (genrmf.long, genrmf.wide)
         }
-        regions(peer, options)
+        regions(options)
         tied_grid(options)
     if options.plot:
         plot(panels, options.cap, options.plot)

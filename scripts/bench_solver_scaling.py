@@ -5,8 +5,9 @@ python scripts/bench_solver_scaling.py [DATA] [--peer-limit VARIABLES]
 
 import tracemalloc
 
+import exact_cut
 import numpy as np
-from bench_solver import agree, load_peer, parser, solve, timed
+from bench_solver import agree, parser, solve, timed
 from scipy import ndimage
 
 import solver
@@ -52,7 +53,6 @@ def main() -> None:
         "--peer-limit", type=int, default=1_000_000, help="the most variables for max-flow"
     )
     options = arguments.parse_args()
-    peer = load_peer(options.data)
     solve(*scene(SIDES[0]))  # compile
     print("variables iterations   SLG s  us/variable  bytes/variable  max-flow s  ratio")
     for side in SIDES:
@@ -65,8 +65,8 @@ def main() -> None:
         line = f"{n:9} {result.iterations:10} {ours:7.3f} {1e6 * ours / n:12.2f} {peak / n:15.0f}"
         if n <= options.peer_limit:
             listed = (*arrays[:3], list(arrays[3]), arrays[4])
-            mask, theirs = timed(options.repeats, peer["minimise"], *listed)
-            agree(result.value, peer["energy"](*listed, mask))
+            mask, theirs = timed(options.repeats, exact_cut.minimise, *listed)
+            agree(result.value, exact_cut.energy(*listed, mask))
             line += f" {theirs:11.3f} {theirs / ours:6.1f}"
         print(line, flush=True)
 

@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,12 +130,10 @@ def weights(request):
 
 
 @pytest.fixture(scope="session")
-def exact_cut(data):
-    """The max-flow oracle that is kept beside the data."""
+def exact_cut():
+    """The max-flow oracle, scripts/exact_cut.py."""
     pytest.importorskip("maxflow")
-    path = data.parent / "tools" / "exact_cut.py"
-    if not path.is_file():
-        pytest.skip("the data folder has no ../tools/exact_cut.py")
+    path = Path(__file__).parents[2] / "scripts" / "exact_cut.py"
     spec = importlib.util.spec_from_file_location("exact_cut", path)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
