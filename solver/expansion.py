@@ -24,6 +24,18 @@ class Expansion:
     value: float
     moves: int  # how many two-label problems were solved
     converged: bool
+    # No labelling is below this. There is one with two labels, or if persistence fixes every variable.
+    lower_bound: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """value - lower_bound, if there is a bound."""
+        return None if self.lower_bound is None else self.value - self.lower_bound
+
+    @property
+    def certified(self) -> bool:
+        """Whether the labels are proved to be a global minimum."""
+        return self.converged and self.lower_bound is not None
 
 
 def expand(g: LabelEnergy, start: ArrayLike | None = None, max_sweeps: int | None = None) -> Expansion:
@@ -34,17 +46,23 @@ def expand(g: LabelEnergy, start: ArrayLike | None = None, max_sweeps: int | Non
     """
     if max_sweeps is not None and not max_sweeps >= 0:
         raise ValueError(f"max_sweeps must be zero or more, not {max_sweeps}")
+    if g.n_labels == 2 and max_sweeps != 0:
+        return _two_labels(g, None if start is None else g.check(start, "start"))
     labels = g.costs.argmin(axis=1).astype(np.int32) if start is None else g.check(start, "start")
-    moves, converged = 0, g.n_labels == 1
+    moves, converged, proved = 0, g.n_labels == 1, g.n_labels == 1
     if not converged and max_sweeps != 0:
-        if g.n_labels == 2:
-            best = minimize(persistence.one_against_all(g, 1), start=labels)
-            labels, moves, converged = best.mask.astype(np.int32), 1, best.certified
-        else:
-            rest, free, settling = _settle(g, labels)
-            labels[free], moves, converged = _sweep(rest, labels[free], max_sweeps)
-            moves += settling
-    return Expansion(labels, g(labels), moves, converged)
+        rest, free, settling = _settle(g, labels)
+        labels[free], moves, converged = _sweep(rest, labels[free], max_sweeps)
+        moves, proved = moves + settling, not rest.n
+    value = g(labels)
+    return Expansion(labels, value, moves, converged, value if proved else None)
+
+
+def _two_labels(g: LabelEnergy, start: Labels | None) -> Expansion:
+    best = minimize(persistence.one_against_all(g, 1), start=start)
+    labels = best.mask.astype(np.int32)
+    value = g(labels)
+    return Expansion(labels, value, 1, best.certified, value - best.gap)
 
 
 def _settle(g: LabelEnergy, labels: Labels) -> tuple[LabelEnergy, np.ndarray, int]:

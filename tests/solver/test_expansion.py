@@ -49,7 +49,22 @@ def test_no_expansion_move_improves_the_result(n_labels, draw):
 def test_two_labels_reach_the_minimum():
     for seed in range(10):
         g, values, _ = label_problem(seed, 2)
-        assert solver.expand(g).value == pytest.approx(values(SUBSETS * 1).min())
+        r, least = solver.expand(g), values(SUBSETS * 1).min()
+        assert r.certified
+        assert (r.value, r.lower_bound, r.gap) == pytest.approx((least, least, 0))
+
+
+def test_many_labels_are_certified_only_at_the_minimum():
+    labellings, proofs = np.array(list(product(range(3), repeat=N))), 0
+    for seed in range(30):
+        g, values, _ = label_problem(seed, 3)
+        r = solver.expand(g)
+        proofs += r.certified
+        if r.certified:
+            assert (r.value, r.lower_bound) == pytest.approx((values(labellings).min(),) * 2)
+        else:
+            assert (r.lower_bound, r.gap) == (None, None)
+    assert 0 < proofs < 30
 
 
 def test_a_move_values_every_switch():
