@@ -6,11 +6,11 @@ import numpy as np
 from common import Labelled, load_split, parser, print_row
 
 from segmenter import load_model, open_dataset
-from segmenter.methods import Trained
-from segmenter.metrics import Scores, score, total
-from segmenter.progress import Step
-from segmenter.resample import resize_planes
+from segmenter.arrays.resample import resize_planes
+from segmenter.methods.trained import Trained
+from segmenter.scoring.metrics import Scores, score, total
 from segmenter.settings import ENERGIES
+from segmenter.support.progress import Step
 
 GRID_WEIGHTS = (4, 8, 16, 32, 64)
 

@@ -9,8 +9,8 @@ from common import load_split, parser, print_row
 from peers import Forest
 
 import segmenter
-from segmenter.metrics import score, total
-from segmenter.progress import Step
+from segmenter.scoring.metrics import score, total
+from segmenter.support.progress import Step
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import segmenter
 from segmenter.io.images import read_pixels
-from segmenter.metrics import score, total
+from segmenter.scoring.metrics import score, total
 
 
 def ours(image: np.ndarray, **marks: object) -> np.ndarray:

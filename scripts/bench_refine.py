@@ -10,8 +10,8 @@ from common import coarse_probabilities, load_split, parser, print_row
 from peers import CRF_CHOICES, CRF_USUAL, dense_crf
 
 import segmenter
-from segmenter.metrics import Scores, score, total
-from segmenter.resample import resize_planes
+from segmenter.arrays.resample import resize_planes
+from segmenter.scoring.metrics import Scores, score, total
 
 Input = tuple[np.ndarray, np.ndarray, np.ndarray]
 Method = Callable[[np.ndarray, np.ndarray], np.ndarray]

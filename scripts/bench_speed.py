@@ -15,7 +15,7 @@ from PIL import Image
 from threadpoolctl import threadpool_limits
 
 import segmenter
-from segmenter.resample import resize_image, resize_planes, shape_with_area
+from segmenter.arrays.resample import resize_image, resize_planes, shape_with_area
 
 # A process of its own starts the command, so that this script's memory is not counted as the command's.
 _METER = """import resource, subprocess, sys, time

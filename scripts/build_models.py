@@ -5,7 +5,7 @@ import sys
 from common import parser
 
 from segmenter.cli import main as segment
-from segmenter.resources import bundled
+from segmenter.support.resources import bundled
 
 # The foreground model keeps its validation images unseen, as the presets and the peers are tuned on them.
 RECIPES = {"scene": ("msrc",), "foreground": ("ecssd", "--hold-out")}

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from segmenter.io.dataset import open_dataset
-from segmenter.resample import resize_planes
+from segmenter.arrays.resample import resize_planes
+from segmenter.labelled.dataset import open_dataset
 
 Labelled = tuple[np.ndarray, np.ndarray]
 SHRINK = 16

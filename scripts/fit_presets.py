@@ -13,17 +13,17 @@ from common import Labelled, coarse_probabilities, load_split, parser
 from strokes import box_around, dense_strokes, sparse_strokes
 
 from segmenter import load_model
+from segmenter.arrays.resample import resize_labels
 from segmenter.classes import object_classes
-from segmenter.classifier.votes import fit_votes
-from segmenter.interactive.appearance import Learner
-from segmenter.interactive.method import Interactive, box_window
+from segmenter.classifier.stacking import fit_stacking
+from segmenter.energy.problem import Belief
 from segmenter.io.atomic import atomic_path
-from segmenter.presets import FILE, Preset, Votes
-from segmenter.problem import Belief
-from segmenter.progress import Step
-from segmenter.resample import resize_labels
-from segmenter.resources import bundled
+from segmenter.methods.appearance import Learner
+from segmenter.methods.interactive import Interactive, box_window
+from segmenter.methods.presets import FILE, Preset, Stacking
 from segmenter.settings import Settings
+from segmenter.support.progress import Step
+from segmenter.support.resources import bundled
 from segmenter.training.tuning import Case, fit_calibrations, fit_settings
 
 
@@ -32,7 +32,7 @@ class Marked(NamedTuple):
     truth: np.ndarray
     marks: np.ndarray
     learner: Learner
-    opinions: np.ndarray
+    base_scores: np.ndarray
 
 
 def mark(image: np.ndarray, truth: np.ndarray, method: Interactive) -> Marked:
@@ -43,36 +43,36 @@ def mark(image: np.ndarray, truth: np.ndarray, method: Interactive) -> Marked:
     return Marked(image, truth, marks, learner, read(learner.subject(window)))
 
 
-def fit_step(items: list[Marked], opinions: list[np.ndarray], biased: bool) -> Votes:
-    """The votes that best predict the truth of unmarked pixels."""
+def fit_step(items: list[Marked], base_scores: list[np.ndarray], biased: bool) -> Stacking:
+    """The weights that best predict the truth of unmarked pixels."""
     rng, samples, labels = np.random.default_rng(0), [], []
-    for item, values in zip(items, opinions, strict=True):
+    for item, values in zip(items, base_scores, strict=True):
         scene = item.learner.scene
         points = rng.choice(np.flatnonzero(scene.marks < 0), 1500)
         samples.append(values[:, :, points])
         labels.append(resize_labels(item.truth, scene.shape).ravel()[points])
-    weights, bias = fit_votes(
-        np.concatenate(samples, axis=2), np.hstack(labels), np.zeros(len(opinions[0])), 1e-4, biased
+    weights, bias = fit_stacking(
+        np.concatenate(samples, axis=2), np.hstack(labels), np.zeros(len(base_scores[0])), 1e-4, biased
     )
-    return Votes(tuple(round(float(weight), 4) for weight in weights), round(float(bias[1] - bias[0]), 4))
+    return Stacking(tuple(round(float(weight), 4) for weight in weights), round(float(bias[1] - bias[0]), 4))
 
 
-def fit_energy(cases: list[Case], start: Settings, votes: dict[str, Votes]) -> Preset:
+def fit_energy(cases: list[Case], start: Settings, stacking: dict[str, Stacking]) -> Preset:
     settings = fit_settings(cases, start, Step())
-    return Preset(settings, fit_calibrations(cases, settings, Step()), votes)
+    return Preset(settings, fit_calibrations(cases, settings, Step()), stacking)
 
 
 def fit_marks(items: list[Marked], biased: bool) -> Preset:
-    first = fit_step(items, [item.opinions for item in items], biased)
+    first = fit_step(items, [item.base_scores for item in items], biased)
 
-    def second_opinions(item: Marked) -> np.ndarray:
-        logits = first.logits(item.opinions)
+    def second_scores(item: Marked) -> np.ndarray:
+        logits = first.logits(item.base_scores)
         return item.learner.scene.from_labels(logits, item.learner.label(logits))
 
-    later = fit_step(items, Step().map(second_opinions, items), biased)
+    later = fit_step(items, Step().map(second_scores, items), biased)
 
     def case(item: Marked) -> Case:
-        planes = item.learner.planes(item.learner.relearn(first.logits(item.opinions), later))
+        planes = item.learner.planes(item.learner.relearn(first.logits(item.base_scores), later))
         return Case(item.image, item.truth, Belief(planes, object_classes(), item.marks))
 
     return fit_energy(Step().map(case, items), Settings(), {"first": first, "round": later})
@@ -112,7 +112,7 @@ def main() -> None:
     presets = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
     for name in arguments.only:
         presets[name] = asdict(fitters[name](pictures))
-        print(name, presets[name]["settings"], presets[name]["votes"], flush=True)
+        print(name, presets[name]["settings"], presets[name]["stacking"], flush=True)
     with atomic_path(path) as temporary:
         temporary.write_text(json.dumps(presets, indent=1) + "\n", encoding="utf-8")
 

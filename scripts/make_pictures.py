@@ -7,8 +7,8 @@ from skimage import data
 
 import segmenter
 from segmenter.io.images import read_image
-from segmenter.io.outputs import cutout_picture, grey_picture
-from segmenter.overlay import draw_overlay
+from segmenter.outputs.files import cutout_picture, grey_picture
+from segmenter.outputs.overlay import draw_overlay
 
 HEIGHT = 330
 GAP = 8

@@ -3,14 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from segmenter import aliases
 from segmenter.errors import SegmenterError, UsageError
 
 if TYPE_CHECKING:
-    from segmenter.evaluation import evaluate
-    from segmenter.io.dataset import open_dataset
+    from segmenter.labelled.dataset import open_dataset
     from segmenter.model import Model, load_model
     from segmenter.pipeline import refine, segment
     from segmenter.result import Result
+    from segmenter.scoring.evaluation import evaluate
     from segmenter.training.run import train
 
 __version__ = "0.1.0"
@@ -31,16 +32,20 @@ __all__ = [
 _HOMES = {
     "Model": "model",
     "Result": "result",
-    "evaluate": "evaluation",
+    "evaluate": "scoring.evaluation",
     "load_model": "model",
-    "open_dataset": "io.dataset",
+    "open_dataset": "labelled.dataset",
     "refine": "pipeline",
     "segment": "pipeline",
     "train": "training.run",
 }
 
+aliases.install()
+
 
 def __getattr__(name: str) -> Any:
+    if name in aliases.MOVED:
+        return import_module(f"segmenter.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'segmenter' has no attribute '{name}'")
     return getattr(import_module(f"segmenter.{_HOMES[name]}"), name)

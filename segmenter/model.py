@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from segmenter import archive
 from segmenter.classes import Classes
-from segmenter.classifier.predictor import Classifier
-from segmenter.confidence import Calibration
+from segmenter.classifier.handmade.predictor import Classifier
+from segmenter.energy.confidence import Calibration
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.resources import bundled_models
+from segmenter.io import archive
 from segmenter.settings import Settings
+from segmenter.support.resources import bundled_models
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from segmenter.errors import UsageError
-from segmenter.external import External
-from segmenter.interactive.method import Box, Interactive
 from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource, read_image
 from segmenter.io.probabilities import ProbabilitySource
-from segmenter.methods import Method, Trained
+from segmenter.methods.base import Method
+from segmenter.methods.external import External
+from segmenter.methods.interactive import Box, Interactive
+from segmenter.methods.trained import Trained
 from segmenter.model import ModelSource, load_model
 from segmenter.result import Result
 

@@ -61,7 +61,7 @@ def tiny_model():
 def cli(capsys):
     """Run `segment` in this process. Gives the exit code and the lines of standard output and error."""
     from segmenter.cli import main
-    from segmenter.compiling import MESSAGE
+    from segmenter.support.compiling import MESSAGE
 
     def run(*words):
         code = main([str(word) for word in words])

@@ -1,1 +1,1 @@
-"""Many images: finding them, naming their outputs, and running them on processes or a cluster."""
+"""Running one task on many items, on processes or a Dask cluster."""

@@ -6,13 +6,13 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from segmenter.batch.running import DIED, Done, Task, attempt_remotely
+from segmenter.batch.attempts import DIED, Done, Task, attempt_remotely
 from segmenter.errors import SegmenterError
 
 try:
     import distributed
 except ImportError:
-    raise SegmenterError("--scheduler needs Dask: pip install 'segmenter[dask]'") from None
+    raise SegmenterError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
 
 IN_FLIGHT = 1000
 CONNECT_SECONDS = 10

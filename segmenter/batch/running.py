@@ -1,32 +1,20 @@
 """Running one task on many items, so that a failure costs only its own item."""
 
-import logging
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import wait as wait_for
-from typing import Any, NamedTuple
+from typing import Any
 
-from segmenter.errors import SegmenterError
-from segmenter.progress import cores
+from segmenter.batch.attempts import DIED, Done, Task, attempt, attempt_remotely
+from segmenter.support.progress import cores
 
-Task = Callable[[Any], Any]
 ITEMS_PER_WORKER = 4
 """Starting a worker costs about as much as this many small images."""
-DIED = "the worker process died on it, perhaps for lack of memory"
-
-
-class Done(NamedTuple):
-    """The end of one item. `error` is None if it succeeded."""
-
-    position: int
-    value: Any = None
-    error: str | None = None
-    notices: tuple[str, ...] = ()  # what was logged in another process
 
 
 def run_all(
@@ -46,40 +34,11 @@ def run_all(
     return _run_on_processes(task, items, workers)
 
 
-def attempt(task: Task, position: int, item: Any) -> Done:
-    try:
-        return Done(position, task(item))
-    except SegmenterError as error:
-        return Done(position, error=str(error))
-    except MemoryError:
-        return Done(position, error="out of memory")
-    except Exception as error:
-        return Done(position, error=f"unexpected {type(error).__name__}: {error}")
-
-
-def attempt_remotely(task: Task, position: int, item: Any) -> Done:
-    """As `attempt`, with this thread's log messages brought home."""
-    notices: list[str] = []
-    thread = threading.get_ident()
-
-    def keep(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            notices.append(record.getMessage())
-        return record.thread != thread
-
-    logger = logging.getLogger("segmenter")
-    logger.addFilter(keep)
-    try:
-        return attempt(task, position, item)._replace(notices=tuple(notices))
-    finally:
-        logger.removeFilter(keep)
-
-
 _worker: dict[str, Task] = {}
 
 
 def _start_worker(task: Task) -> None:
-    from segmenter.compiling import announce_compilation
+    from segmenter.support.compiling import announce_compilation
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and lets the current image finish
     threading.Thread(target=_end_with_parent, daemon=True).start()

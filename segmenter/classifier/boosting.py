@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.classifier.arrays import softmax
+from segmenter.arrays.rows import softmax
 from segmenter.classifier.segments import pool
 from segmenter.classifier.trees import DEPTH, Trees
-from segmenter.progress import Step
+from segmenter.support.progress import Step
 from solver.jit import fast_kernel
 
 BINS = 32

@@ -1,16 +1,12 @@
 """The filter bank on Lab: responses at every pixel of the working image."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+
+from segmenter.arrays.resample import blur
 
 SCALES = (1, 2, 4)
 COLOUR_RESPONSES = 3 * (1 + len(SCALES))
 RESPONSES = COLOUR_RESPONSES + 7 * len(SCALES)
-
-
-def blur(planes: np.ndarray, sigma: float) -> np.ndarray:
-    """Gaussian blur of the last two axes."""
-    return gaussian_filter(planes, sigma, mode="nearest", truncate=2.5, axes=(-2, -1))
 
 
 def differences(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.grid import grid_edges
+from segmenter.arrays.neighbours import grid_edges
 from solver.jit import fast_kernel, kernel
 
 CELLS_PER_SEGMENT = (12, 36, 108, 320, 900)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from segmenter.classifier.arrays import check
+from segmenter.arrays.checks import check
 from solver.jit import fast_kernel
 
 DEPTH = 6

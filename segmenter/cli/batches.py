@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
 
-from segmenter.batch.running import Task, run_all
+from segmenter.batch.attempts import Task
+from segmenter.batch.running import run_all
 from segmenter.cli.options import Options
 from segmenter.cli.terminal import fail, progress_bar, say
 

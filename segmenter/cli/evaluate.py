@@ -27,12 +27,12 @@ from segmenter.cli.terminal import say, say_json, say_scores
 def command(root: Path | None, split: str | None, csv: Path | None, **options: Any) -> int:
     """Score a model against labelled images."""
     from segmenter.cli.batches import Batch
-    from segmenter.compiling import announce_compilation
-    from segmenter.evaluation import default_split, score_sample, write_scores
     from segmenter.io.atomic import check_destination
-    from segmenter.methods import Trained
-    from segmenter.metrics import summary, total
+    from segmenter.methods.trained import Trained
     from segmenter.model import load_model
+    from segmenter.scoring.evaluation import default_split, score_sample, write_scores
+    from segmenter.scoring.metrics import summary, total
+    from segmenter.support.compiling import announce_compilation
 
     announce_compilation()
     name = options["model"] or "scene"

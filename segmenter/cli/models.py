@@ -14,9 +14,9 @@ from segmenter.cli.terminal import say, say_json
 @shared.as_json
 def command(names: tuple[str, ...], as_json: bool) -> None:
     """Describe the bundled models, or the named ones."""
-    from segmenter.compiling import announce_compilation
     from segmenter.model import load_model
-    from segmenter.resources import bundled_models
+    from segmenter.support.compiling import announce_compilation
+    from segmenter.support.resources import bundled_models
 
     announce_compilation()
     for name in names or bundled_models():

@@ -12,7 +12,7 @@ from segmenter.settings import ENERGIES
 
 if TYPE_CHECKING:
     from segmenter.classes import Classes
-    from segmenter.io.dataset import Dataset
+    from segmenter.labelled.dataset import Dataset
 
 Options = dict[str, Any]
 Decorator = Callable[[Any], Any]
@@ -99,7 +99,7 @@ def method_arguments(options: Options) -> Options:
 
 def open_named_dataset(root: Path | None, options: Options, known: "Classes | None" = None) -> "Dataset":
     """Open what the `dataset` and `seed` options describe."""
-    from segmenter.io.dataset import open_dataset
+    from segmenter.labelled.dataset import open_dataset
 
     if root is None and not (options["images"] and options["masks"]):
         raise UsageError("give a dataset folder, or both --images and --masks")

@@ -14,7 +14,7 @@ from segmenter.errors import UsageError
 
 if TYPE_CHECKING:
     from segmenter.classes import Classes
-    from segmenter.methods import Trained
+    from segmenter.methods.trained import Trained
     from segmenter.report.comparison import Comparison
     from segmenter.report.sheet import Sheet
     from segmenter.report.sources import Selection
@@ -78,11 +78,11 @@ def command(inputs: tuple[str, ...], output: Path, limit: int | None, **options:
 
 
 def _report(inputs: tuple[str, ...], output: Path, limit: int | None, options: Options) -> int:
-    from segmenter.compiling import announce_compilation
     from segmenter.io.atomic import check_destination
     from segmenter.report.comparison import Comparison
-    from segmenter.report.lineup import Lineup
     from segmenter.report.page import QUALITY, panel_area
+    from segmenter.report.plan import ReportPlan
+    from segmenter.support.compiling import announce_compilation
 
     announce_compilation()
     tools, methods = _tools(options["compare"]), _methods(options)
@@ -92,14 +92,14 @@ def _report(inputs: tuple[str, ...], output: Path, limit: int | None, options: O
     chosen = chosen.limited(limit or (_USUAL_ROWS if is_figure else None))
     for name, folder in tools.items():
         chosen = chosen.with_masks(name, folder)
-    lineup = Lineup.of(classes, list(tools), chosen.dataset.classes if chosen.dataset else None)
+    plan = ReportPlan.of(classes, list(tools), chosen.dataset.classes if chosen.dataset else None)
     check_destination(
         output, [*chosen.files, *map(Path, filter(None, [*options["models"], options["classes"]]))]
     )
-    for note in (*lineup.notes, *chosen.notes):
+    for note in (*plan.notes, *chosen.notes):
         say(note, error=True)
     area, quality = (_FIGURE_AREA, _FIGURE_QUALITY) if is_figure else (panel_area(len(chosen.items)), QUALITY)
-    task = Comparison(tuple(methods.values()), lineup, chosen.dataset, area, quality, options["max_pixels"])
+    task = Comparison(tuple(methods.values()), plan, chosen.dataset, area, quality, options["max_pixels"])
     return _write(task, chosen, output, _facts(list(methods), options), options)
 
 
@@ -121,9 +121,9 @@ def _write(task: "Comparison", chosen: "Selection", output: Path, facts: list[st
         from segmenter.report.figure import write_figure
 
         if rows := dict(sheets()):
-            write_figure([rows[position] for position in sorted(rows)], task.lineup, output)
+            write_figure([rows[position] for position in sorted(rows)], task.plan, output)
     else:
-        with Page(chosen.title, task.lineup, labelled=chosen.dataset is not None) as page:
+        with Page(chosen.title, task.plan, labelled=chosen.dataset is not None) as page:
             for position, sheet in sheets():
                 page.add(position, sheet)
             failed = [item.name for position, item in enumerate(items) if position not in done]
@@ -151,9 +151,9 @@ def _tools(arguments: tuple[str, ...]) -> dict[str, Path]:
 
 
 def _methods(options: Options) -> "dict[str, Trained]":
-    from segmenter.methods import Trained
+    from segmenter.methods.trained import Trained
     from segmenter.model import load_model
-    from segmenter.report.lineup import model_names
+    from segmenter.report.plan import model_names
 
     given = options["models"] or ("scene",)
     common = {"keep_scale": options["keep_scale"], **shared.method_arguments(options)}
@@ -175,7 +175,7 @@ def _facts(models: list[str], options: Options) -> list[str]:
 
 def _select(inputs: tuple[str, ...], options: Options, known: "Classes") -> "Selection":
     """One folder is a dataset if it has labels. Anything else is images."""
-    from segmenter.io.dataset import NoDatasetError
+    from segmenter.labelled.dataset import NoDatasetError
     from segmenter.report.sources import Selection
 
     root = Path(inputs[0]) if len(inputs) == 1 else None

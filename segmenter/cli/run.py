@@ -12,7 +12,7 @@ from segmenter.cli.terminal import say, say_json
 from segmenter.errors import UsageError
 
 if TYPE_CHECKING:
-    from segmenter.methods import Method
+    from segmenter.methods.base import Method
 
 _OTHERS = """\b
 Other commands, each with its own --help:
@@ -63,11 +63,12 @@ def command(inputs: tuple[str, ...], **options: Any) -> int:
 
 
 def segment_files(inputs: tuple[str, ...], options: Options) -> int:
-    from segmenter.batch.inputs import find_images, place_outputs
-    from segmenter.batch.job import Job
     from segmenter.cli.batches import Batch
-    from segmenter.compiling import announce_compilation
-    from segmenter.io.outputs import USUAL
+    from segmenter.cli.job import Job
+    from segmenter.io.finding import find_images
+    from segmenter.outputs.files import USUAL
+    from segmenter.outputs.placing import place_outputs
+    from segmenter.support.compiling import announce_compilation
 
     announce_compilation()
     method, found, folder = _method(options), find_images(inputs), options["output"]
@@ -114,17 +115,17 @@ def _method(options: Options) -> "Method":
         raise UsageError(f"{stray[0]} describes --probabilities, which is missing")
     common = shared.method_arguments(options)
     if sources[1]:
-        from segmenter.external import External
+        from segmenter.methods.external import External
 
         return External(
             source=options["probabilities"], axis=options["class_axis"], kind=options["values"], **common
         )
     if sources[2]:
-        from segmenter.interactive.method import Interactive
+        from segmenter.methods.interactive import Interactive
 
         box = None if options["box"] is None else options["box"].split(",")
         return Interactive(scribbles=options["scribbles"], box=box, **common)
-    from segmenter.methods import Trained
+    from segmenter.methods.trained import Trained
     from segmenter.model import load_model
 
     # A cut-out needs a subject, which the scene model has only once a class is named.
@@ -140,7 +141,7 @@ def _method(options: Options) -> "Method":
 
 
 def _show(image: Path, record: dict[str, Any], paths: dict[str, Path], as_json: bool, brief: bool) -> None:
-    from segmenter.overlay import format_share
+    from segmenter.outputs.overlay import format_share
 
     if as_json:
         say_json({"image": str(image), **record, "files": {kind: str(path) for kind, path in paths.items()}})

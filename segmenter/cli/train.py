@@ -25,8 +25,8 @@ from segmenter.errors import UsageError
 @shared.as_json
 def command(root: Path | None, output: Path | None, **options: Any) -> None:
     """Learn a model from labelled images."""
-    from segmenter.compiling import announce_compilation
     from segmenter.io.atomic import check_destination
+    from segmenter.support.compiling import announce_compilation
     from segmenter.training.run import train
 
     if output is None and not options["dry_run"]:

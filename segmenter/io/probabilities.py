@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from segmenter.classifier.arrays import softmax
+from segmenter.arrays.resample import resize_plane, shape_within
+from segmenter.arrays.rows import softmax
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.images import DEFAULT_MAX_PIXELS, read_pixels
-from segmenter.resample import resize_plane, shape_within
 
 ProbabilitySource = str | os.PathLike[str] | np.ndarray
 AXES = ("first", "last")

@@ -7,11 +7,11 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from segmenter.arrays.resample import Window
 from segmenter.classes import Classes, Colour, Label, numbered_classes, object_classes
 from segmenter.errors import SegmenterError
 from segmenter.io.decode import decode_pillow
 from segmenter.io.images import ImageSource, Pixels, read_image, read_pixels
-from segmenter.resample import Window
 
 MOST_CLASSES = 64
 PAINTED = 40

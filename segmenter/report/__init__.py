@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from segmenter.problem import Problem
-from segmenter.report.lineup import Lineup
+from segmenter.energy.problem import Problem
 from segmenter.report.page import QUALITY, Page, panel_area
+from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer
 
 __all__ = ["write_image_report"]
@@ -12,9 +12,9 @@ __all__ = ["write_image_report"]
 
 def write_image_report(name: str, problem: Problem, path: Path) -> None:
     """Write a page that compares the three energies on one image."""
-    lineup = Lineup.of({"": problem.belief.classes})
-    composer = Composer(name, problem.image, None, lineup, panel_area(1), QUALITY)
+    plan = ReportPlan.of({"": problem.belief.classes})
+    composer = Composer(name, problem.image, None, plan, panel_area(1), QUALITY)
     composer.add_model(0, problem)
-    with Page(name, lineup) as page:
+    with Page(name, plan) as page:
         page.add(0, composer.sheet)
         page.write(path)

@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from segmenter.metrics import DISTANCES, Scores
-from segmenter.report.lineup import Lineup
+from segmenter.aliases import former_keywords
+from segmenter.report.plan import ReportPlan
 from segmenter.report.plotting import house_style, label_text
+from segmenter.scoring.metrics import DISTANCES, Scores
 
 RARE = 0.001
 """The reliability diagram leaves out bins with less than this share of the pixels, which are noise."""
@@ -19,26 +20,28 @@ _LESSER = {"unary": "#565e69", "pairwise": "#56b4e9"}  # where there is no secon
 _LINES = {"unary": ":", "pairwise": "--"}
 
 
-def distance_chart(scores: Mapping[int, Scores], lineup: Lineup) -> bytes:
+@former_keywords
+def distance_chart(scores: Mapping[int, Scores], plan: ReportPlan) -> bytes:
     """Accuracy against the distance from a true boundary."""
 
     def draw(axes: Axes) -> None:
         for index, column in sorted(scores.items()):
             # The last bin holds all the pixels that are farther, so it is no point on this curve.
-            axes.plot(range(1, DISTANCES), column.accuracy_by_distance[:-1], **_line(lineup, index))
+            axes.plot(range(1, DISTANCES), column.accuracy_by_distance[:-1], **_line(plan, index))
         axes.set(xlabel="Distance from a true boundary (pixels)", xticks=[1, *range(5, DISTANCES, 5)])
 
     return _chart(draw)
 
 
-def reliability_chart(scores: Mapping[int, Scores], lineup: Lineup) -> bytes:
+@former_keywords
+def reliability_chart(scores: Mapping[int, Scores], plan: ReportPlan) -> bytes:
     """Accuracy against confidence, for the columns that have one."""
 
     def draw(axes: Axes) -> None:
         for index, column in sorted(scores.items()):
             claimed, accuracy, pixels = column.reliability
             if (shown := pixels > RARE * pixels.sum()).any():
-                axes.plot(claimed[shown], accuracy[shown], marker="o", markersize=3, **_line(lineup, index))
+                axes.plot(claimed[shown], accuracy[shown], marker="o", markersize=3, **_line(plan, index))
         low = float(np.clip(min(axes.get_xlim()[0], axes.get_ylim()[0]), 0, 0.5))
         axes.plot([low, 1], [low, 1], color="#b4bac2", linewidth=1, zorder=1.8)
         axes.set(xlabel="Confidence", xlim=(low, 1.01), ylim=(low, 1.01))
@@ -47,13 +50,13 @@ def reliability_chart(scores: Mapping[int, Scores], lineup: Lineup) -> bytes:
     return _chart(draw)
 
 
-def _line(lineup: Lineup, index: int) -> dict[str, Any]:
+def _line(plan: ReportPlan, index: int) -> dict[str, Any]:
     """A model or tool has a colour, and an energy a kind of line."""
-    column = lineup.columns[index]
-    owner = sum(final < index for final in lineup.finals)
+    column = plan.columns[index]
+    owner = sum(final < index for final in plan.finals)
     colour = _COLOURS[owner % len(_COLOURS)]
     return {
-        "color": _LESSER.get(column.energy or "", colour) if len(lineup.positions) == 1 else colour,
+        "color": _LESSER.get(column.energy or "", colour) if len(plan.positions) == 1 else colour,
         "linestyle": _LINES.get(column.energy or "", "-"),
         "linewidth": 2 if column.final else 1.3,
         "label": label_text(column.title),

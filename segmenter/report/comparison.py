@@ -2,22 +2,24 @@
 
 from dataclasses import dataclass
 
+from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
-from segmenter.io.dataset import Dataset
 from segmenter.io.images import DEFAULT_MAX_PIXELS, read_image
 from segmenter.io.masks import read_prediction
-from segmenter.methods import Trained
-from segmenter.report.lineup import Lineup
+from segmenter.labelled.dataset import Dataset
+from segmenter.methods.trained import Trained
+from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer, Sheet
 from segmenter.report.sources import Item
 
 
+@former_keywords
 @dataclass(frozen=True)
 class Comparison:
     """Each model's classifier runs once an image, whatever the number of energies."""
 
     methods: tuple[Trained, ...]
-    lineup: Lineup
+    plan: ReportPlan
     dataset: Dataset | None
     area: float  # of a panel, at most
     quality: int  # of the photograph's compression
@@ -29,10 +31,10 @@ class Comparison:
         else:
             image, truth = read_image(item.image, max_pixels=self.max_pixels), None
             classes = self.methods[0].classes
-        composer = Composer(item.name, image, truth, self.lineup, self.area, self.quality)
+        composer = Composer(item.name, image, truth, self.plan, self.area, self.quality)
         for model, method in enumerate(self.methods):
             composer.add_model(model, method.pose(image))
-        for index, mask in enumerate(item.masks, len(self.lineup.columns) - len(item.masks)):
+        for index, mask in enumerate(item.masks, len(self.plan.columns) - len(item.masks)):
             if mask is None:
                 composer.add_absent(index, "No mask for this image")
                 continue

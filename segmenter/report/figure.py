@@ -11,10 +11,11 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from segmenter.aliases import former_keywords
 from segmenter.classes import Classes
 from segmenter.io.atomic import atomic_path
 from segmenter.report.layers import CONFIDENCE_RAMP, WRONG, flatten
-from segmenter.report.lineup import Lineup
+from segmenter.report.plan import ReportPlan
 from segmenter.report.plotting import house_style, label_text
 from segmenter.report.sheet import Panel, Sheet
 
@@ -30,23 +31,25 @@ _TAG: dict[str, Any] = {
 _PANEL, _GAP, _MARGIN, _NAMES, _CAPTION, _LINE, _SCALE = 1.05, 0.04, 0.06, 0.25, 0.17, 0.15, 1.4
 
 
-def write_figure(sheets: list[Sheet], lineup: Lineup, path: Path) -> None:
+@former_keywords
+def write_figure(sheets: list[Sheet], plan: ReportPlan, path: Path) -> None:
     """Write a PNG or a PDF, as the name says."""
     with house_style(), atomic_path(path) as temporary:
         kind = path.suffix[1:].lower()
         metadata = {"CreationDate": None} if kind == "pdf" else None
         # A PDF holds each picture's own pixels, which is sharper and lighter than resampling them.
         with rc_context({"image.interpolation": "none"} if kind == "pdf" else {}):
-            draw_figure(sheets, lineup).savefig(temporary, format=kind, dpi=_DPI, metadata=metadata)
+            draw_figure(sheets, plan).savefig(temporary, format=kind, dpi=_DPI, metadata=metadata)
 
 
-def draw_figure(sheets: list[Sheet], lineup: Lineup) -> Figure:
+@former_keywords
+def draw_figure(sheets: list[Sheet], plan: ReportPlan) -> Figure:
     titles = [label_text(panel.title, 16, 3) for panel in sheets[0].featured()]
     heights = [_PANEL * float(np.clip(sheet.shape[0] / sheet.shape[1], 0.4, 1.25)) for sheet in sheets]
     left, top = _MARGIN + _NAMES, _MARGIN + _LINE * (1 + max(title.count("\n") for title in titles))
     width = left + len(titles) * (_PANEL + _GAP) - _GAP + _MARGIN
 
-    keys = _keys(sheets, lineup)
+    keys = _keys(sheets, plan)
     key_width = 0.42 + 0.065 * max(len(str(key.get_label())) for key in keys)
     key_rows = math.ceil(len(keys) / max(1, int((width - left - _SCALE - 0.3) / key_width)))
     foot = max(0.4, key_rows * _LINE + 0.1) + _MARGIN
@@ -77,7 +80,7 @@ def draw_figure(sheets: list[Sheet], lineup: Lineup) -> Figure:
             size=6,
         )
         for x, panel in zip(lefts, sheet.featured(), strict=True):
-            _draw_panel(box(x, y - tall, _PANEL, tall), sheet, panel, lineup.classes)
+            _draw_panel(box(x, y - tall, _PANEL, tall), sheet, panel, plan.classes)
         y -= tall + _CAPTION
 
     figure.legend(
@@ -114,13 +117,13 @@ def _draw_panel(axes: Axes, sheet: Sheet, panel: Panel, classes: Classes) -> Non
         )
 
 
-def _keys(sheets: list[Sheet], lineup: Lineup) -> list[Patch]:
+def _keys(sheets: list[Sheet], plan: ReportPlan) -> list[Patch]:
     def key(name: str, colour: tuple[int, ...], hatch: str = "") -> Patch:
         face = (colour[0] / 255, colour[1] / 255, colour[2] / 255)
         return Patch(facecolor=face, edgecolor="0.5", linewidth=0.4, hatch=hatch, label=label_text(name, 24))
 
     shown = set().union(*(sheet.classes for sheet in sheets))
-    keys = [key(label.name, label.colour) for index, label in enumerate(lineup.classes) if index in shown]
+    keys = [key(label.name, label.colour) for index, label in enumerate(plan.classes) if index in shown]
     if -1 in shown:
         keys.append(key("unlabelled", (245, 245, 245), "//////"))
     if any(panel.kind == "errors" for panel in sheets[0].panels):

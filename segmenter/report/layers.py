@@ -6,9 +6,9 @@ import numpy as np
 from PIL import Image
 
 import solver
+from segmenter.arrays.resample import resize_labels
 from segmenter.classes import Classes, default_colour
-from segmenter.overlay import TINT, outlines, palette
-from segmenter.resample import resize_labels
+from segmenter.outputs.overlay import TINT, outlines, palette
 
 WRONG = (255, 106, 0)
 CONFIDENCE_RAMP = ((255, 250, 190), (253, 200, 100), (240, 110, 80), (150, 45, 125), (20, 20, 60))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from segmenter.classes import Classes
-from segmenter.metrics import BOUNDARY_WIDTH, Scores
+from segmenter.scoring.metrics import BOUNDARY_WIDTH, Scores
 
 NOTHING = "\N{EN DASH}"
 

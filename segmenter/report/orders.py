@@ -5,8 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from segmenter.report.lineup import Lineup
+from segmenter.aliases import former_keywords
 from segmenter.report.measures import headline
+from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Sheet
 
 
@@ -18,9 +19,10 @@ class Order(NamedTuple):
     key: Callable[[Sheet], float]
 
 
-def orders(lineup: Lineup, labelled: bool) -> list[Order]:
-    main, *others = lineup.finals
-    titles, measure = [column.title for column in lineup.columns], headline(lineup.classes)
+@former_keywords
+def orders(plan: ReportPlan, labelled: bool) -> list[Order]:
+    main, *others = plan.finals
+    titles, measure = [column.title for column in plan.columns], headline(plan.classes)
 
     def result(index: int, sheet: Sheet) -> float:
         return measure.of(sheet.entries[index].scores) if index in sheet.entries else math.nan
@@ -31,13 +33,13 @@ def orders(lineup: Lineup, labelled: bool) -> list[Order]:
     sure = Order("Least confident", "Most confident", lambda sheet: sheet.entries[main].confidence or 0.0)
     if not labelled:
         return [sure]
-    own = titles[main] if len(lineup.positions) > 1 else "ours"
+    own = titles[main] if len(plan.positions) > 1 else "ours"
     return [
         Order("Worst result", "Best result", partial(result, main)),
         Order(
             "Largest loss from the regions",
             "Largest gain from the regions",
-            partial(gain, main, lineup.index(0, "pairwise")),
+            partial(gain, main, plan.index(0, "pairwise")),
         ),
         *(
             Order(

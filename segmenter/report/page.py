@@ -13,12 +13,13 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from segmenter import __version__
+from segmenter.aliases import former_keywords
 from segmenter.io.atomic import atomic_path
 from segmenter.io.colours import hex_text, pack
 from segmenter.io.text import counted
 from segmenter.report import layers, measures
-from segmenter.report.lineup import Lineup
 from segmenter.report.orders import orders
+from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Sheet
 from segmenter.report.summary import MOST_CONFUSED, Summary
 
@@ -31,12 +32,13 @@ def panel_area(images: int) -> float:
     return min(max(18e6 / images, 30_000), 1_000_000)
 
 
+@former_keywords
 class Page:
     """Takes sheets in any order, then writes them in the order of their positions."""
 
-    def __init__(self, title: str, lineup: Lineup, labelled: bool = False) -> None:
-        self._title, self._lineup, self._summary = title, lineup, Summary(lineup)
-        self._orders = orders(lineup, labelled)
+    def __init__(self, title: str, plan: ReportPlan, labelled: bool = False) -> None:
+        self._title, self._plan, self._summary = title, plan, Summary(plan)
+        self._orders = orders(plan, labelled)
         self._spans: dict[int, tuple[int, int]] = {}
         self._classes: Counter[int] = Counter()
 
@@ -56,7 +58,7 @@ class Page:
             .get_template("card.html")
             .render(
                 sheet=sheet,
-                lineup=self._lineup,
+                plan=self._plan,
                 position=position,
                 keys=[None if math.isnan(key) else round(key, 6) for key in keys],
             )
@@ -68,7 +70,7 @@ class Page:
     ) -> None:
         """`facts` say what was run, `notes` what to beware of, and `terms` whose data it is."""
         unlabelled = [
-            f"{self._lineup.columns[index].title} has values that are no class in {counted(count, 'mask')}."
+            f"{self._plan.columns[index].title} has values that are no class in {counted(count, 'mask')}."
             + " Those pixels count as wrong." * bool(self._summary.scores)
             for index, count in sorted(self._summary.unlabelled.items())
             if count
@@ -79,9 +81,9 @@ class Page:
             .generate(
                 title=self._title,
                 facts=facts,
-                notes=[*self._lineup.notes, *notes, *unlabelled],
+                notes=[*self._plan.notes, *notes, *unlabelled],
                 terms=terms,
-                lineup=self._lineup,
+                plan=self._plan,
                 summary=self._summary,
                 charts=self._charts(),
                 orders=self._orders,
@@ -103,7 +105,7 @@ class Page:
             return []
         from segmenter.report.charts import distance_chart, reliability_chart
 
-        return [distance_chart(scores, self._lineup), reliability_chart(scores, self._lineup)]
+        return [distance_chart(scores, self._plan), reliability_chart(scores, self._plan)]
 
 
 @cache

@@ -5,14 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from segmenter.metrics import Scores, score
-from segmenter.problem import Problem, shrink_marks
+from segmenter.aliases import former_keywords
+from segmenter.arrays.resample import resize_image, resize_labels, resize_plane, shape_within, shrink_marks
+from segmenter.energy.problem import Problem
 from segmenter.report import layers
-from segmenter.report.lineup import Lineup
 from segmenter.report.measures import headline, percent
+from segmenter.report.plan import ReportPlan
 from segmenter.report.tags import Tag, place_tags
-from segmenter.resample import resize_image, resize_labels, resize_plane, shape_within
 from segmenter.result import Outcome
+from segmenter.scoring.metrics import Scores, score
 from segmenter.settings import ENERGIES
 
 _LONGEST_SIDE = 4000
@@ -70,6 +71,7 @@ class Sheet:
         return [panel for panel in self.panels if panel.featured]
 
 
+@former_keywords
 class Composer:
     """Fills a sheet. Scores are taken at the image's own size, and pictures reduced to `area` pixels."""
 
@@ -78,13 +80,13 @@ class Composer:
         name: str,
         image: np.ndarray,
         truth: np.ndarray | None,
-        lineup: Lineup,
+        plan: ReportPlan,
         area: float,
         quality: int,
     ) -> None:
         height, width = shape_within(image.shape, area)
         self._shape = min(height, _LONGEST_SIDE), min(width, _LONGEST_SIDE)
-        self._truth, self._lineup = truth, lineup
+        self._truth, self._plan = truth, plan
         photograph = layers.encode_photograph(resize_image(image, self._shape), quality)
         self.sheet = Sheet(name, image.shape[:2], self._shape, photograph)
         self._add(
@@ -95,13 +97,13 @@ class Composer:
 
     def add_model(self, model: int, problem: Problem) -> None:
         """Solve a model's problem with each energy."""
-        positions = self._lineup.positions[model].astype(np.int16)
+        positions = self._plan.positions[model].astype(np.int16)
         for energy in ENERGIES:
-            result, index = problem.solve(energy), self._lineup.index(model, energy)
+            result, index = problem.solve(energy), self._plan.index(model, energy)
             mean = float(result.confidence.mean(dtype=np.float64))
             entry = Entry(outcome=result.outcome, seconds=result.seconds, confidence=mean)
             self._add_result(index, positions[result.indices], entry, result.confidence)
-        title = self._title("Confidence", index, len(self._lineup.positions))
+        title = self._title("Confidence", index, len(self._plan.positions))
         layer = layers.confidence_layer(resize_plane(result.confidence, self._shape))
         self._add(Panel("confidence", title, f"mean {mean:.0%}", column=index), layer)
         if model == 0:
@@ -112,7 +114,7 @@ class Composer:
         self._add_result(index, indices, Entry(unlabelled=bool((indices < 0).any())))
 
     def add_absent(self, index: int, reason: str) -> None:
-        self._add(Panel("result", self._lineup.columns[index].title, column=index, absent=reason))
+        self._add(Panel("result", self._plan.columns[index].title, column=index, absent=reason))
         if self._truth is not None:
             self._add(Panel("errors", self._errors_title(index), column=index, absent=reason))
 
@@ -121,17 +123,17 @@ class Composer:
         self._add(Panel("regions", "Grown regions", f"{len(problem.regions):,} overlapping"), layer)
         if problem.belief.marks is not None:
             marks = shrink_marks(problem.belief.marks, self._shape)
-            layer = layers.marks_layer(marks, self._lineup.classes)
+            layer = layers.marks_layer(marks, self._plan.classes)
             self._add(Panel("marks", "Marks given", labels=_packed(marks)), layer)
 
     def _add_result(
         self, index: int, indices: np.ndarray, entry: Entry, confidence: np.ndarray | None = None
     ) -> None:
-        column, caption = self._lineup.columns[index], ""
+        column, caption = self._plan.columns[index], ""
         if self._truth is not None:
-            scores = score(self._truth, indices, len(self._lineup.classes), confidence)
+            scores = score(self._truth, indices, len(self._plan.classes), confidence)
             entry = replace(entry, scores=scores)
-            measure = headline(self._lineup.classes)
+            measure = headline(self._plan.classes)
             caption = f"{measure.short} {percent(measure.of(scores))}"
             if column.final:
                 wrong = f"{percent(1 - scores.global_accuracy)} wrong"
@@ -145,8 +147,8 @@ class Composer:
     def _add_labels(self, panel: Panel, indices: np.ndarray) -> None:
         small = resize_labels(indices, self._shape)
         self.sheet.classes.update(np.unique(small).tolist())
-        tags = tuple(place_tags(small)) if len(self._lineup.classes) > 2 else ()
-        layer = layers.class_layer(small, self._lineup.classes)
+        tags = tuple(place_tags(small)) if len(self._plan.classes) > 2 else ()
+        layer = layers.class_layer(small, self._plan.classes)
         self._add(replace(panel, labels=_packed(small), tags=tags), layer)
 
     def _add(self, panel: Panel, layer: np.ndarray | None = None) -> None:
@@ -154,10 +156,10 @@ class Composer:
         self.sheet.panels.sort(key=lambda panel: _KINDS.index(panel.kind))
 
     def _errors_title(self, index: int) -> str:
-        return self._title("Errors", index, len(self._lineup.finals))
+        return self._title("Errors", index, len(self._plan.finals))
 
     def _title(self, what: str, index: int, alike: int) -> str:
-        return f"{what}: {self._lineup.columns[index].title}" if alike > 1 else what
+        return f"{what}: {self._plan.columns[index].title}" if alike > 1 else what
 
 
 def _packed(indices: np.ndarray) -> bytes:

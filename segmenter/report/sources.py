@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from segmenter.batch.inputs import find_images
 from segmenter.errors import SegmenterError
-from segmenter.evaluation import default_split
-from segmenter.io.dataset import Dataset, Sample
+from segmenter.io.finding import find_images
 from segmenter.io.images import is_own_output
-from segmenter.io.layouts.layout import relative
-from segmenter.io.layouts.names import is_image
-from segmenter.io.layouts.pairing import describe_files, pair_masks
-from segmenter.io.layouts.sources import Sources
 from segmenter.io.text import counted, some
+from segmenter.labelled.dataset import Dataset, Sample
+from segmenter.labelled.layouts.layout import relative
+from segmenter.labelled.layouts.names import is_image
+from segmenter.labelled.layouts.pairing import describe_files, pair_masks
+from segmenter.labelled.layouts.sources import Sources
+from segmenter.scoring.evaluation import default_split
 
 
 class Item(NamedTuple):

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segmenter.aliases import former_keywords
 from segmenter.classes import Label
-from segmenter.metrics import Scores
-from segmenter.report.lineup import Lineup
 from segmenter.report.measures import Measure
+from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Sheet
+from segmenter.scoring.metrics import Scores
 
 MOST_CONFUSED = 30
 """A confusion matrix shows this many of the largest classes."""
@@ -29,11 +30,12 @@ class Confusion(NamedTuple):
     shares: np.ndarray  # of each true class's pixels, with a last column for all other answers if any
 
 
+@former_keywords
 class Summary:
     """Holds one sum for each column, whatever the number of images."""
 
-    def __init__(self, lineup: Lineup) -> None:
-        self._lineup = lineup
+    def __init__(self, plan: ReportPlan) -> None:
+        self._plan = plan
         self.scores: dict[int, Scores] = {}
         self.images: Counter[int] = Counter()
         self.unlabelled: Counter[int] = Counter()
@@ -56,7 +58,7 @@ class Summary:
 
     @property
     def any_partial(self) -> bool:
-        return any(map(self.is_partial, range(len(self._lineup.columns))))
+        return any(map(self.is_partial, range(len(self._plan.columns))))
 
     def seconds(self, index: int) -> float:
         """The median time for an image, which the first one's start-up does not disturb."""
@@ -65,22 +67,22 @@ class Summary:
     def cells(self, measure: Measure) -> list[Cell]:
         """A measure for each column."""
         return self._ranked(
-            [measure.of(self.scores.get(n)) for n in range(len(self._lineup.columns))], measure.sign
+            [measure.of(self.scores.get(n)) for n in range(len(self._plan.columns))], measure.sign
         )
 
     def iou_rows(self) -> list[tuple[Label, list[Cell]]]:
         """For each class in the truth or in any answer, its IoU by column."""
-        table = np.full((len(self._lineup.classes), len(self._lineup.columns)), np.nan)
+        table = np.full((len(self._plan.classes), len(self._plan.columns)), np.nan)
         for index, scores in self.scores.items():
             table[:, index] = scores.iou_by_class
         return [
             (label, self._ranked(row.tolist()))
-            for label, row in zip(self._lineup.classes, table, strict=True)
+            for label, row in zip(self._plan.classes, table, strict=True)
             if not np.isnan(row).all()
         ]
 
     def confusion(self, index: int) -> Confusion:
-        counts, classes = self.scores[index].counts, self._lineup.classes
+        counts, classes = self.scores[index].counts, self._plan.classes
         true, given = counts.sum(axis=1), counts[:, :-1].sum(axis=0)
         largest = np.sort(np.lexsort((-given, -true))[:MOST_CONFUSED])
         rows, columns = largest[true[largest] > 0], largest[(true + given)[largest] > 0]

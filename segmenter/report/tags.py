@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.metrics import boundary_distance
-from segmenter.resample import resize_labels, shape_within
+from segmenter.arrays.resample import resize_labels, shape_within
+from segmenter.scoring.metrics import boundary_distance
 
 _SEARCHED_PIXELS = 6000
 _MOST = 6

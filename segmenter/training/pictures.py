@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.classifier.descriptors import CELL
-from segmenter.io.dataset import Dataset, Sample
-from segmenter.metrics import class_iou, confusion, fill_unlabelled
-from segmenter.problem import shrink_marks
-from segmenter.progress import Step
-from segmenter.resample import resize_image, resize_labels, shape_with_area, shape_within
+from segmenter.arrays.resample import resize_image, resize_labels, shape_with_area, shape_within, shrink_marks
+from segmenter.classifier.handmade.descriptors import CELL
+from segmenter.energy.problem import SLACK
+from segmenter.labelled.dataset import Dataset, Sample
+from segmenter.scoring.metrics import class_iou, confusion, fill_unlabelled
+from segmenter.support.progress import Step
 
 LADDER = ((68_000, 4), (68_000, 2), (140_000, 2), (280_000, 2), (280_000, 1), (560_000, 1))
 """Working areas and strides, from the quickest to the finest."""
@@ -111,7 +111,7 @@ def load_pictures(
     for index in np.random.default_rng(seed).permutation(len(pieces))[:tiles]:
         image, truth = pieces[index]
         shape = shape_within(
-            truth.shape, resolution.solve * (truth.size / resolution.native if tiles else 1.3)
+            truth.shape, resolution.solve * (truth.size / resolution.native if tiles else SLACK)
         )
         loaded.append((resize_image(image, shape).copy(), shrink_marks(truth, shape)))
     return loaded

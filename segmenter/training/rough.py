@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from segmenter.arrays.colour import to_lab
+from segmenter.arrays.neighbours import grid_edges
+from segmenter.arrays.resample import blur
 from segmenter.classes import numbered_classes
-from segmenter.classifier.filters import blur
-from segmenter.colour import to_lab
-from segmenter.grid import grid_edges, grid_weights
-from segmenter.metrics import fill_unlabelled
-from segmenter.problem import Belief, Problem
+from segmenter.energy.grid import grid_weights
+from segmenter.energy.problem import Belief, Problem
+from segmenter.scoring.metrics import fill_unlabelled
 from segmenter.settings import Settings
 from segmenter.training.pictures import Picture
 

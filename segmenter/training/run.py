@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from segmenter.classifier.descriptors import CELL
-from segmenter.classifier.fit import Plan, fit_classifier
+from segmenter.classifier.handmade.descriptors import CELL
+from segmenter.classifier.handmade.fit import Plan, fit_classifier
+from segmenter.energy.problem import Belief, Problem
 from segmenter.errors import SegmenterError
-from segmenter.io.dataset import Dataset, open_dataset
-from segmenter.metrics import Scores, score, summary, total
+from segmenter.labelled.dataset import Dataset, open_dataset
 from segmenter.model import Model
-from segmenter.problem import Belief, Problem
-from segmenter.progress import Report, Step
+from segmenter.scoring.metrics import Scores, score, summary, total
 from segmenter.settings import Settings
+from segmenter.support.progress import Report, Step
 from segmenter.training.pictures import Picture, Resolution, choose_resolution, choose_samples, load_pictures
 from segmenter.training.rough import masks_are_rough, without_spill
 from segmenter.training.tuning import Case, fit_calibrations, fit_energy
@@ -53,10 +53,10 @@ def train(
 
     # Thin classes need a fine stride, and cannot have been drawn with a broad brush.
     rough = resolution.stride == CELL and masks_are_rough(pictures)
-    lessons = Step().map(without_spill, pictures) if rough else pictures
+    cleaned = Step().map(without_spill, pictures) if rough else pictures
     classes, trials = len(dataset.classes), _trials(pictures, hold_out)
     plan = Plan(classes, resolution.working, trials, refit=not (hold_out and trials))
-    fitted = fit_classifier(make_views(lessons, resolution, classes, keep_scale, seed), plan, learning, rng)
+    fitted = fit_classifier(make_views(cleaned, resolution, classes, keep_scale, seed), plan, learning, rng)
 
     cases = [
         Case(pictures[n].image, pictures[n].truth, Belief(planes, dataset.classes))

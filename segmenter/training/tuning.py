@@ -1,18 +1,18 @@
 """Fitting the energy's settings and the confidence to pictures that the classifier did not see."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.confidence import Calibration, fit_calibration
-from segmenter.metrics import Scores, score, total
-from segmenter.problem import Belief, Problem
-from segmenter.progress import Step
-from segmenter.resample import resize_labels
-from segmenter.search import climb
+from segmenter.arrays.resample import resize_labels
+from segmenter.energy.confidence import Calibration, fit_calibration
+from segmenter.energy.problem import Belief, Problem
+from segmenter.scoring.metrics import Scores, score, total
 from segmenter.settings import ENERGIES, Settings
+from segmenter.support.progress import Step
+from segmenter.support.search import climb, coordinate_search
 
 CHOICES = {
     "strength": (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2),
@@ -54,16 +54,20 @@ def _merit(cases: Sequence[Case], settings: Settings) -> float:
 
 def fit_settings(cases: Sequence[Case], start: Settings, step: Step, rough: bool = False) -> Settings:
     """Climb along each of CHOICES in turn."""
-    choices, merit, best = ROUGH_CHOICES if rough else CHOICES, cache(partial(_merit, cases)), start
+    choices, tried = ROUGH_CHOICES if rough else CHOICES, count(1)
 
-    def scaled(factor: float) -> Settings:
-        names = ("grid_weight", "region_weight") if name == "strength" else (name,)
-        return best.changed(**{key: round(getattr(best, key) * factor, 4) for key in names})
+    def scaled(factors: dict[str, float]) -> Settings:
+        both = dict.fromkeys(("grid_weight", "region_weight"), factors["strength"])
+        names = {*both, *factors} - {"strength"}
+        return start.changed(
+            **{key: round(getattr(start, key) * both.get(key, 1) * factors.get(key, 1), 4) for key in names}
+        )
 
-    for name, part in zip(choices, step.split(*[1] * len(choices)), strict=True):
-        best = scaled(climb(lambda factor: merit(scaled(factor)), choices[name], 1, GAIN))
-        part.reach(1)
-    return best
+    def merit(factors: dict[str, float]) -> float:
+        step.reach(min(1, next(tried) / (3 * len(choices))))
+        return _merit(cases, scaled(factors))
+
+    return scaled(coordinate_search(merit, choices.items(), GAIN))
 
 
 def fit_energy(
@@ -92,14 +96,16 @@ def fit_calibrations(cases: Sequence[Case], settings: Settings, step: Step) -> d
         points = points[truth[points] >= 0][: max(1, int((truth >= 0).mean() * 400_000 / len(cases)))]
         solutions = [problem.minimise(energy) for energy in ENERGIES]
         return [
-            (s.clues.reshape(len(s.clues), -1)[:, points], s.indices.ravel()[points] == truth[points])
+            (s.features.reshape(len(s.features), -1)[:, points], s.indices.ravel()[points] == truth[points])
             for s in solutions
         ]
 
     by_energy = zip(*step.map(sample, cases), strict=True)
     return {
         energy: fit_calibration(
-            np.hstack([clues for clues, _ in parts]), np.hstack([right for _, right in parts]), len(cases)
+            np.hstack([features for features, _ in parts]),
+            np.hstack([right for _, right in parts]),
+            len(cases),
         )
         for energy, parts in zip(ENERGIES, by_energy, strict=True)
     }

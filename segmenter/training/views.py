@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from segmenter.classifier.descriptors import CELL
-from segmenter.classifier.fit import View
-from segmenter.problem import shrink_marks
-from segmenter.progress import Step
-from segmenter.resample import resize_image, resize_labels, shape_with_area
+from segmenter.arrays.resample import resize_image, resize_labels, shape_with_area, shrink_marks
+from segmenter.classifier.handmade.descriptors import CELL
+from segmenter.classifier.handmade.fit import View
+from segmenter.support.progress import Step
 from segmenter.training.pictures import Picture, Resolution
 
 MOST_COPIES = 4

@@ -8,7 +8,7 @@ import pytest
 
 import segmenter
 from segmenter import SegmenterError, UsageError, load_model
-from segmenter.resources import bundled_models
+from segmenter.support.resources import bundled_models
 
 
 def rewritten(source, target, name, change):

@@ -4,10 +4,10 @@ from PIL import Image
 from skimage import data as photographs
 
 import segmenter
-from segmenter import tiles
-from segmenter.classifier.arrays import softmax
-from segmenter.classifier.predictor import Classifier
-from segmenter.resample import resize_image, resize_labels
+from segmenter.arrays.resample import resize_image, resize_labels
+from segmenter.arrays.rows import softmax
+from segmenter.classifier.handmade.predictor import Classifier
+from segmenter.energy import tiles
 
 
 def test_a_path_a_pillow_image_and_an_array_give_one_result(drawings, tiny_model, tmp_path):

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from segmenter.batch.running import DIED, run_all
+from segmenter.batch.attempts import DIED
+from segmenter.batch.running import run_all
 
 NAMES = "a.png", "a.jpg", "b.png", "deep/er/b.png"
 MASKS = "a.jpg.mask.png", "a.png.mask.png", "b.mask.png", "deep/er/b.mask.png"

@@ -3,17 +3,17 @@ import pytest
 from scipy import ndimage
 from scipy.sparse import coo_array, csgraph
 
+from segmenter.arrays.colour import to_lab
+from segmenter.arrays.neighbours import grid_edges
 from segmenter.classifier import boosting
 from segmenter.classifier.colour_model import ColourBins
-from segmenter.classifier.fit_scorer import EMPHASIS, Segments, choose_emphasis, fit_scorer
+from segmenter.classifier.handmade.fit_scorer import EMPHASIS, Segments, choose_emphasis, fit_scorer
+from segmenter.classifier.handmade.textons import DIMENSIONS, WORDS, fisher_codes, fit_vocabulary
 from segmenter.classifier.layout import box_means, random_boxes
 from segmenter.classifier.paths import barrier_distance, geodesic_distance, shortest_paths, step_changes
 from segmenter.classifier.segments import partition
-from segmenter.classifier.textons import DIMENSIONS, WORDS, fisher_codes, fit_vocabulary
 from segmenter.classifier.trees import DEPTH, Trees
-from segmenter.colour import to_lab
-from segmenter.grid import grid_edges
-from segmenter.progress import Step
+from segmenter.support.progress import Step
 
 
 @pytest.fixture

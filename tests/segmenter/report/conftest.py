@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 
 from segmenter.classes import Label
-from segmenter.problem import Belief, Problem
-from segmenter.report.lineup import Lineup
+from segmenter.energy.problem import Belief, Problem
 from segmenter.report.page import Page
+from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer
 from segmenter.settings import Settings
 
@@ -39,13 +39,13 @@ class Worked:
     names = ("fair.png", f"{AWKWARD}.png", "good.png")
 
     def __init__(self):
-        self.lineup = Lineup.of({"model": CLASSES}, [f"_{AWKWARD}"], CLASSES)
+        self.plan = ReportPlan.of({"model": CLASSES}, [f"_{AWKWARD}"], CLASSES)
         truths = halves(0, 1), halves(0, 2), halves(1, 0)
         answers = halves(0, 1, 24), halves(0, 0), halves(1, 0)
         self.sheets = []
         for name, truth, answer in zip(self.names, truths, answers, strict=True):
             problem = sure_of(answer)
-            composer = Composer(name, problem.image, truth, self.lineup, 1e6, 90)
+            composer = Composer(name, problem.image, truth, self.plan, 1e6, 90)
             composer.add_model(0, problem)
             if name == "good.png":
                 composer.add_absent(3, "No mask for this image")
@@ -54,7 +54,7 @@ class Worked:
             self.sheets.append(composer.sheet)
 
     def write(self, path):
-        with Page(AWKWARD, self.lineup, labelled=True) as page:
+        with Page(AWKWARD, self.plan, labelled=True) as page:
             for position in (2, 0, 1):
                 page.add(position, self.sheets[position])
             page.write(path, [AWKWARD], [AWKWARD], AWKWARD)

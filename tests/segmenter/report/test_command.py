@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from segmenter.classifier.predictor import Classifier
+from segmenter.classifier.handmade.predictor import Classifier
 from segmenter.cli import main
-from segmenter.evaluation import evaluate
 from segmenter.model import load_model
+from segmenter.scoring.evaluation import evaluate
 
 NAMES = ("ant", "bee", "cat")
 

@@ -8,7 +8,7 @@ from segmenter.report.plotting import house_style, label_text
 
 def test_a_figure_has_every_panel_and_one_legend(worked):
     with house_style():
-        figure = draw_figure(worked.sheets, worked.lineup)
+        figure = draw_figure(worked.sheets, worked.plan)
     assert sum(len(axes.images) for axes in figure.axes) == 3 * 10 - 2 + 1  # less two absent, plus the scale
     texts = [text.get_text() for text in figure.findobj(Text)]
     assert {"Ground truth", "accuracy 90.0%", "50.0% wrong", "no mask"} <= set(texts)
@@ -20,8 +20,8 @@ def test_a_figure_has_every_panel_and_one_legend(worked):
 
 def test_names_are_not_read_as_mathematics_whatever_the_users_settings(worked, tmp_path):
     with matplotlib.rc_context({"text.usetex": True}):
-        write_figure(worked.sheets[1:2], worked.lineup, tmp_path / "a.PNG")
-        write_figure(worked.sheets[1:2], worked.lineup, tmp_path / "a.pdf")
+        write_figure(worked.sheets[1:2], worked.plan, tmp_path / "a.PNG")
+        write_figure(worked.sheets[1:2], worked.plan, tmp_path / "a.pdf")
         with house_style():
             assert not Text(text="$x$").get_parse_math()
     with Image.open(tmp_path / "a.PNG") as picture:

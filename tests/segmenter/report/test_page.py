@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from segmenter.classes import numbered_classes, object_classes
-from segmenter.metrics import score
 from segmenter.report import write_image_report
-from segmenter.report.lineup import Lineup
 from segmenter.report.orders import orders
 from segmenter.report.page import Page
+from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer, Entry
 from segmenter.report.summary import MOST_CONFUSED, Summary
+from segmenter.scoring.metrics import score
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_a_page_without_scores_does_not_need_matplotlib():
 
 def test_memory_does_not_grow_with_the_images(worked, tmp_path):
     heavy = replace(worked.sheets[0], photograph=bytes(300_000), entries={n: Entry() for n in range(3)})
-    with Page("many", worked.lineup) as page:
+    with Page("many", worked.plan) as page:
         page.add(0, heavy)
         tracemalloc.start()
         for position in range(1, 60):
@@ -82,7 +82,7 @@ def test_the_gain_of_the_regions_is_over_the_grid(worked):
     truth = worked.halves(0, 1)
     splits = {0: 40, 1: 30, 2: 24, 3: 20}
     entries = {n: Entry(score(truth, worked.halves(0, 1, split), 3)) for n, split in splits.items()}
-    result, regions, tool, _ = orders(worked.lineup, labelled=True)
+    result, regions, tool, _ = orders(worked.plan, labelled=True)
     sheet = replace(worked.sheets[0], entries=entries)
     assert [order.key(sheet) for order in (result, regions, tool)] == pytest.approx([0.9, 0.15, 0.1])
     assert regions.falling == "Largest gain from the regions"
@@ -91,7 +91,7 @@ def test_the_gain_of_the_regions_is_over_the_grid(worked):
 def test_a_confusion_matrix_of_many_classes_keeps_the_largest(worked):
     classes = numbered_classes(range(50))
     truth = np.repeat(np.arange(50), np.arange(1, 51))[None]
-    summary = Summary(Lineup.of({"": classes}))
+    summary = Summary(ReportPlan.of({"": classes}))
     summary.add(
         replace(worked.sheets[0], entries={0: Entry(score(truth, np.where(truth == 49, 0, truth), 50))})
     )
@@ -102,10 +102,10 @@ def test_a_confusion_matrix_of_many_classes_keeps_the_largest(worked):
 
 
 def test_an_image_with_nothing_to_score(worked, read_page, tmp_path):
-    problem, lineup = worked.sure_of(worked.halves(0, 1)), Lineup.of({"": worked.classes})
-    composer = Composer("void.png", problem.image, worked.halves(-1, -1), lineup, 1e6, 80)
+    problem, plan = worked.sure_of(worked.halves(0, 1)), ReportPlan.of({"": worked.classes})
+    composer = Composer("void.png", problem.image, worked.halves(-1, -1), plan, 1e6, 80)
     composer.add_model(0, problem)
-    with Page("void", lineup, labelled=True) as page:
+    with Page("void", plan, labelled=True) as page:
         page.add(0, composer.sheet)
         page.write(tmp_path / "void.html")
     written = read_page(tmp_path / "void.html")

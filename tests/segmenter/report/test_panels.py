@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import solver
-from segmenter.overlay import tint
+from segmenter.outputs.overlay import tint
 from segmenter.report import layers
-from segmenter.report.lineup import Lineup
+from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer
 from segmenter.report.tags import place_tags
 
@@ -47,8 +47,8 @@ def test_tags_lie_within_their_classes():
 @pytest.mark.parametrize("shape", [(600, 900), (1, 1), (2, 20_000)])
 def test_panels_are_reduced_but_scores_are_not(worked, decode, shape):
     truth = np.zeros(shape, np.int16)
-    lineup = Lineup.of({"": worked.classes}, ["tool"])
-    composer = Composer("a", np.zeros((*shape, 3), np.uint8), truth, lineup, 40_000, 80)
+    plan = ReportPlan.of({"": worked.classes}, ["tool"])
+    composer = Composer("a", np.zeros((*shape, 3), np.uint8), truth, plan, 40_000, 80)
     composer.add_mask(3, truth)
     sheet = composer.sheet
     pictures = [sheet.photograph, *(panel.layer for panel in sheet.panels[1:])]

@@ -8,11 +8,11 @@ from scipy import ndimage
 
 import segmenter
 from segmenter.classes import numbered_classes
-from segmenter.classifier import fit
-from segmenter.problem import Belief, Problem
-from segmenter.progress import Step
-from segmenter.search import climb
+from segmenter.classifier.handmade import fit
+from segmenter.energy.problem import Belief, Problem
 from segmenter.settings import Settings
+from segmenter.support.progress import Step
+from segmenter.support.search import climb
 from segmenter.training.pictures import Picture, choose_resolution, choose_samples
 from segmenter.training.rough import masks_are_rough, without_spill
 from segmenter.training.tuning import Case, fit_calibrations, fit_settings

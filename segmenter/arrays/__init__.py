@@ -1,0 +1,1 @@
+"""Colour spaces, resampling and other functions from arrays to arrays."""

@@ -1,0 +1,1 @@
+"""The energy of an image: its grid and regions, its minimisation, and the confidence of the result."""

@@ -1,0 +1,29 @@
+"""Contrast-sensitive 2-potentials between neighbouring pixels."""
+
+import numpy as np
+
+from segmenter.arrays.neighbours import STEPS, neighbour_windows
+
+_SHARPNESS = np.array([1, 0.5, 0.5], np.float32)
+"""Cameras and JPEG record colour less sharply than lightness, so it places an edge less well."""
+
+
+def grid_weights(lab: np.ndarray, connectivity: int = 4, floor: float = 0.05) -> np.ndarray:
+    """The cost of cutting each edge of `grid_edges`, for an H x W x 3 image.
+
+    (floor + (1 - floor) exp(-|step|^2 / (2 mean |step|^2))) / length, scaled so that a straight boundary
+    through a flat area costs 1 a pixel with either connectivity.
+    """
+    lab = lab * _SHARPNESS
+    steps = [lab[here] - lab[there] for here, there in neighbour_windows(lab.shape, connectivity)]
+    lengths = np.hypot(*np.transpose(STEPS[connectivity])).astype(np.float32)
+    squares = np.concatenate(
+        [
+            np.einsum("ijk,ijk->ij", step, step).ravel() / length**2
+            for step, length in zip(steps, lengths, strict=True)
+        ]
+    )
+    if not squares.size:
+        return squares
+    share = np.repeat(1 / lengths, [step.size // 3 for step in steps]) / (1 + (connectivity == 8) * 2**0.5)
+    return share * (floor + (1 - floor) * np.exp(-squares / (2 * squares.mean() + 1e-6)))

@@ -1,0 +1,87 @@
+"""Overlapping regions of similar colour, grown from random seeds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.arrays.colour import to_hsv_cone
+from segmenter.settings import Settings
+from solver import Groups
+from solver.jit import kernel
+
+SMALLEST = 4
+
+
+class _Growth(NamedTuple):
+    """An image, framed by pixels that no region can take, so that no step needs a bounds check."""
+
+    points: np.ndarray  # pixels x 5: colour in tolerances, row and column
+    steps: np.ndarray  # from a pixel's number to its eight neighbours'
+    seeds: np.ndarray  # the pixels inside the frame, in random order
+    radii: np.ndarray  # used in turn
+    total: int  # growing stops once the regions' sizes add up to this
+
+
+def grow_regions(image: np.ndarray, settings: Settings, seed: int = 0) -> Groups:
+    """Regions of an H x W x 3 image, as row-major pixel numbers.
+
+    Each takes the pixels connected to its seed that are near it in colour and in place. A seed is always
+    among the pixels covered least so far. Radii vary from half to twice the typical one.
+    """
+    rng = np.random.default_rng(seed)
+    height, width, _ = image.shape
+    points = np.full((height + 2, width + 2, 5), np.inf, np.float32)
+    points[1:-1, 1:-1, :3] = to_hsv_cone(image) / np.float32(settings.region_tolerance)
+    points[1:-1, 1:-1, 3], points[1:-1, 1:-1, 4] = np.ogrid[:height, :width]
+    numbers = np.pad(np.arange(height * width, dtype=np.int32).reshape(height, width), 1, constant_values=-1)
+    growth = _Growth(
+        points.reshape(-1, 5),
+        np.array([dy * (width + 2) + dx for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]),
+        rng.permutation(np.flatnonzero(numbers >= 0)),
+        settings.region_radius * 2 ** rng.uniform(-1, 1, 1021),
+        int(settings.region_cover * height * width),
+    )
+    members = np.empty(growth.total + numbers.size, np.uint32)
+    offsets = np.zeros(len(members) // SMALLEST + 1, np.int64)
+    count = _grow(growth, members, offsets)
+    return Groups(numbers.take(members[: offsets[count]]), offsets[: count + 1])
+
+
+@kernel
+def _grow(growth: _Growth, members: np.ndarray, offsets: np.ndarray) -> int:
+    covered, visit = np.zeros(len(growth.points), np.int32), np.zeros(len(growth.points), np.int32)
+    count = attempt = 0
+    for least in range(growth.total // len(growth.seeds) + 1):
+        for seed in growth.seeds:
+            start = offsets[count]
+            if covered[seed] > least or start >= growth.total:
+                continue
+            attempt += 1
+            members[start], visit[seed] = seed, attempt
+            size = _flood(growth, members[start:], visit, growth.radii[attempt % len(growth.radii)])
+            for index in range(start, start + size):
+                covered[members[index]] += 1
+            if size >= SMALLEST:
+                count += 1
+                offsets[count] = start + size
+    return count
+
+
+@kernel
+def _flood(growth: _Growth, queue: np.ndarray, visit: np.ndarray, radius: float) -> int:
+    """Fill `queue` with the region of queue[0], and return its size. Pixels tried get the seed's `visit`."""
+    points, seed, scale = growth.points, queue[0], np.float32(1 / radius**2)
+    a, b, c, y, x = points[seed, 0], points[seed, 1], points[seed, 2], points[seed, 3], points[seed, 4]
+    mark, head, size = visit[seed], 0, 1
+    while head < size:
+        centre = np.int64(queue[head])
+        head += 1
+        for side in range(8):
+            # No branches: which neighbours are new is too irregular for the processor to predict.
+            pixel = np.uint64(centre + growth.steps[side])
+            colour = (points[pixel, 0] - a) ** 2 + (points[pixel, 1] - b) ** 2 + (points[pixel, 2] - c) ** 2
+            place = (points[pixel, 3] - y) ** 2 + (points[pixel, 4] - x) ** 2
+            queue[np.uint64(size)] = pixel
+            size += (visit[pixel] != mark) & (colour + scale * place < 1)
+            visit[pixel] = mark
+    return size

@@ -1,1 +1,0 @@
-"""Segmenting from scribbles or a box, with appearance learnt from the image itself."""

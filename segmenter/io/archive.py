@@ -1,0 +1,109 @@
+"""The model file: a zip of `model.json` and `.npy` arrays, written from and read into typed dataclasses.
+
+The JSON has the keys of `model_format`, and names a member of the zip wherever a field is an array. What is
+built on reading follows from the type annotations alone, never from the file.
+"""
+
+import json
+import zipfile
+import zlib
+from dataclasses import is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from segmenter.errors import SegmenterError
+from segmenter.io.atomic import atomic_path
+from segmenter.io.model_format import stored_fields
+
+FORMAT = "segmenter model"
+VERSION = 1
+"""Raise this, and migrate in `read`, whenever a field or the meaning of a feature changes."""
+_INDEX = "model.json"
+_MOST_BYTES = 2**30
+T = TypeVar("T")
+
+
+def write(model: object, path: Path) -> None:
+    """Write atomically. The same model always gives the same bytes."""
+    arrays: dict[str, np.ndarray] = {}
+    index = {"format": FORMAT, "version": VERSION, "model": _flatten(model, "arrays", arrays)}
+
+    def member(name: str) -> zipfile.ZipInfo:
+        info = zipfile.ZipInfo(name)
+        info.compress_type = zipfile.ZIP_DEFLATED
+        return info
+
+    with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as file:
+        file.writestr(member(_INDEX), json.dumps(index, indent=1))
+        for name, array in arrays.items():
+            with file.open(member(name), "w") as stream:
+                np.lib.format.write_array(stream, array, allow_pickle=False)
+
+
+def _flatten(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[f"{name}.npy"] = np.ascontiguousarray(value)
+        return f"{name}.npy"
+    if is_dataclass(value):
+        value = {key: getattr(value, field) for key, field in stored_fields(type(value), VERSION).items()}
+    if isinstance(value, dict):
+        return {key: _flatten(item, f"{name}/{key}", arrays) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_flatten(item, f"{name}/{key}", arrays) for key, item in enumerate(value)]
+    return value
+
+
+def read(kind: type[T], path: Path) -> T:
+    """Read a `kind`, whose own checks run as it is built."""
+    try:
+        with zipfile.ZipFile(path) as file:
+            if sum(info.file_size for info in file.infolist()) > _MOST_BYTES:
+                raise ValueError("it unpacks to more than 1 GiB")
+            index = json.loads(file.read(_INDEX)) if _INDEX in file.namelist() else None
+            if not isinstance(index, dict) or index.get("format") != FORMAT:
+                problem = "not a segmenter model"
+            elif (version := index["version"]) > VERSION:
+                problem = (
+                    f"made by a newer segmenter (format {version}; this one reads {VERSION}): please upgrade"
+                )
+            elif version != VERSION:
+                raise ValueError(f"there is no format {version}")
+            else:
+                return build(kind, index["model"], file)
+    except OSError as error:
+        problem = f"cannot read the model: {error.strerror or error}"
+    except zipfile.BadZipFile:
+        problem = "not a segmenter model, or a damaged or incomplete one"
+    except KeyError as error:
+        problem = f"damaged model file: missing {error}"
+    except (ValueError, TypeError, EOFError, MemoryError, RuntimeError, OverflowError, zlib.error) as error:
+        problem = f"damaged model file: {error}"
+    raise SegmenterError(f"{path}: {problem}")
+
+
+def build(kind: Any, value: Any, file: zipfile.ZipFile | None = None) -> Any:
+    """A value of the annotated type `kind` from JSON, with any arrays read from `file`."""
+    origin = get_origin(kind) or kind
+    if kind is Any:
+        return value
+    stored: Any = (
+        dict
+        if is_dataclass(kind)
+        else {np.ndarray: str, tuple: list, float: (int, float)}.get(origin, origin)
+    )
+    if not isinstance(value, stored):
+        raise TypeError(f"{type(value).__name__} in place of {origin.__name__}")
+    if kind is np.ndarray and file:
+        with file.open(value) as stream:
+            return np.ascontiguousarray(np.lib.format.read_array(stream, allow_pickle=False))
+    if is_dataclass(origin):
+        hints = get_type_hints(kind)
+        keys = stored_fields(kind, VERSION) if file else {name: name for name in hints}
+        return kind(**{field: build(hints[field], value[key], file) for key, field in keys.items()})
+    if origin is tuple:
+        return tuple(build(get_args(kind)[0], item, file) for item in value)
+    if origin is dict:
+        return {key: build(get_args(kind)[1], item, file) for key, item in value.items()}
+    return kind(value)

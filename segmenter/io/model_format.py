@@ -1,0 +1,23 @@
+"""The names in a model file. They are fixed by its format version, whatever the code calls things."""
+
+FORMAT_1 = {
+    "Model": "classes classifier settings calibrations scale keep_scale about",
+    "Label": "number name colour",
+    "Settings": "area unary_weight grid_weight region_weight connectivity "
+    "region_tolerance region_radius region_cover",
+    "Calibration": "weights",
+    "Classifier": "area stride analyser scorer booster context bias",
+    "Analyser": "vocabularies axes scales centre",
+    "Vocabulary": "mean projection centres spreads",
+    "Scorer": "mean scale landmarks weights",
+    "Booster": "votes:stacking bias boxes trees",
+    "Trees": "features thresholds leaves",
+}
+"""The keys stored for each dataclass, in order. A key that fills a field of another name is `key:field`."""
+FORMATS = {1: FORMAT_1}
+
+
+def stored_fields(kind: type, version: int) -> dict[str, str]:
+    """The field of a dataclass that each key of the file fills."""
+    keys = FORMATS[version][kind.__name__].split()
+    return {key.partition(":")[0]: key.rpartition(":")[2] for key in keys}

@@ -1,0 +1,1 @@
+"""Labelled datasets: their layouts, annotation formats and class files, and what mask values mean."""

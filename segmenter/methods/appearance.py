@@ -1,0 +1,112 @@
+"""Class probabilities from marks: a first guess, then rounds that relearn each class's look."""
+
+import numpy as np
+
+from segmenter.aliases import former_keywords
+from segmenter.arrays.resample import (
+    Window,
+    resize_image,
+    resize_plane,
+    resize_planes,
+    shape_within,
+    shrink_marks,
+)
+from segmenter.arrays.rows import softmax
+from segmenter.classes import numbered_classes
+from segmenter.energy.problem import Belief, Problem
+from segmenter.methods.mark_scores import MarkedImage
+from segmenter.methods.presets import Stacking, preset
+from segmenter.model import load_model
+from segmenter.settings import Settings
+
+AREA = 40_000
+ROUNDS = 2
+ROUND_SETTINGS = Settings(grid_weight=6)
+SURROUND = 0.15
+"""What the foreground model sees around a box, as a share of the box's sides."""
+
+
+class Learner:
+    """An image and its marks, at a size that makes a round quick."""
+
+    def __init__(self, image: np.ndarray, marks: np.ndarray, classes: int) -> None:
+        self._full = image
+        self.image = resize_image(image, shape_within(image.shape, AREA))
+        self.scene = MarkedImage(self.image, shrink_marks(marks, self.image.shape), classes)
+        self._classes = numbered_classes(range(classes))
+
+    def subject(self, window: Window | None) -> np.ndarray:
+        """The foreground model's probabilities for the image, or for what is in and just around a box."""
+        full = self._full.shape[:2]
+        crop = _grown(window or (slice(0, full[0]), slice(0, full[1])), SURROUND, full)
+        planes = load_model("foreground").classifier.predict(np.ascontiguousarray(self._full[crop]))
+        return _pasted(planes[1], crop, full, self.scene.shape)
+
+    def label(self, logits: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+        """Minimise the grid energy of K x P logits, starting from the last labels."""
+        belief = Belief(self.planes(logits), self._classes, self.scene.marks)
+        return Problem(self.image, belief, ROUND_SETTINGS).labels("pairwise", start)
+
+    def planes(self, logits: np.ndarray) -> np.ndarray:
+        return softmax(logits).reshape(-1, *self.scene.shape)
+
+    @former_keywords
+    def relearn(self, first: np.ndarray, stacking: Stacking) -> np.ndarray:
+        """The logits after ROUNDS rounds."""
+        logits, labels = first, None
+        for _ in range(ROUNDS):
+            labels = self.label(logits, labels)
+            if labels.min() == labels.max():
+                break  # there is no object left to learn from
+            logits = stacking.logits(self.scene.from_labels(first, labels))
+        return logits
+
+
+def _grown(window: Window, share: float, shape: tuple[int, ...]) -> Window:
+    """The window with a share of its size added on each side, within `shape`."""
+    rows, columns = (
+        slice(max(part.start - extra, 0), min(part.stop + extra, length))
+        for part, length in zip(window, shape[:2], strict=True)
+        for extra in [round(share * (part.stop - part.start))]
+    )
+    return rows, columns
+
+
+def _pasted(plane: np.ndarray, window: Window, full: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros of `shape` that stand for an image of size `full`, with `plane` stretched over its `window`."""
+    place = tuple(
+        slice(part.start * reduced // length, -(-part.stop * reduced // length))
+        for part, length, reduced in zip(window, full[:2], shape[:2], strict=True)
+    )
+    pasted = np.zeros(shape[:2], np.float32)
+    pasted[place] = resize_plane(plane, pasted[place].shape)
+    return pasted
+
+
+def learn_appearance(
+    image: np.ndarray, marks: np.ndarray, classes: int, window: Window | None, shape: tuple[int, int]
+) -> np.ndarray:
+    """K probability planes of `shape`. Every class has marks, except perhaps the object in a box."""
+    if window is None:
+        return resize_planes(_learn(image, marks, classes, None), shape)
+    # Only the box's surroundings matter, and a small object needs all the working pixels that it can get.
+    rows, columns = near = _grown(window, 1, image.shape)
+    inner = (
+        slice(window[0].start - rows.start, window[0].stop - rows.start),
+        slice(window[1].start - columns.start, window[1].stop - columns.start),
+    )
+    planes = _learn(np.ascontiguousarray(image[near]), marks[near], classes, inner)
+    inside = np.stack([_pasted(plane, near, image.shape, shape) for plane in planes[1:]])
+    return np.concatenate([np.maximum(1 - inside.sum(axis=0, keepdims=True), 0), inside])
+
+
+def _learn(image: np.ndarray, marks: np.ndarray, classes: int, window: Window | None) -> np.ndarray:
+    learner = Learner(image, marks, classes)
+    scene, subject, guesses = learner.scene, learner.subject(window), []
+    if window is not None and classes == 2 and not scene.marked[0].all():
+        tuned = preset("box")
+        guesses.append(tuned.stacking["first"].logits(scene.from_box(subject)))
+    if not guesses or scene.marked.any(axis=(1, 2)).all():
+        tuned = preset("scribbles")
+        guesses.append(tuned.stacking["first"].logits(scene.from_strokes(subject)))
+    return learner.planes(learner.relearn(np.mean(guesses, axis=0), tuned.stacking["round"]))

@@ -1,0 +1,48 @@
+"""Segmenting from probabilities that another program made."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from segmenter.arrays.resample import blur, resize_planes
+from segmenter.classes import numbered_classes
+from segmenter.energy.problem import Belief, Problem, solve_shape
+from segmenter.io.probabilities import ProbabilitySource, read_probabilities
+from segmenter.methods.base import Method
+from segmenter.methods.presets import preset
+from segmenter.settings import LARGEST_SOLVE, Settings
+
+DOUBT = 0.012
+"""How far the outline of a hard mask may be out, as a share of the image's side."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class External(Method):
+    """The arguments are those of `read_probabilities`, and a name for each class."""
+
+    source: ProbabilitySource
+    axis: str | None = None
+    kind: str | None = None
+    names: Sequence[str] | None = None
+
+    def pose(self, image: np.ndarray) -> Problem:
+        start, tuned = time.perf_counter(), preset("refine")
+        probabilities, numbers = read_probabilities(self.source, image.shape, self.axis, self.kind)
+        area = max(tuned.settings.area, min(probabilities[0].size, LARGEST_SOLVE))
+        settings = tuned.settings.changed(area=area).changed(**self.changes)
+        probabilities = soften(probabilities, image.shape, settings)
+        belief = Belief(
+            probabilities, numbered_classes(numbers, self.names), None, time.perf_counter() - start
+        )
+        return Problem(image, belief, settings, tuned.calibrations, self.seed)
+
+
+def soften(probabilities: np.ndarray, shape: tuple[int, ...], settings: Settings) -> np.ndarray:
+    """Give a hard mask some doubt along its outlines, so that they can move. Soft probabilities stay."""
+    if (probabilities.max(axis=0) < 0.999).mean() > 0.002:
+        return probabilities
+    planes = resize_planes(probabilities, solve_shape(shape, settings))
+    # Keeping a share of the mask itself helps thin parts survive.
+    return 0.15 * planes + 0.85 * blur(planes, DOUBT * planes[0].size ** 0.5)

@@ -1,0 +1,86 @@
+"""Classifying a large image at the scale of a model's training images, in tiles that fade into each other."""
+
+import math
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from segmenter.arrays.resample import Window, resize_planes
+from segmenter.energy.tiles import Solve, solve_in_blocks
+from segmenter.errors import SegmenterError
+from segmenter.model import Model
+from segmenter.result import Result
+from segmenter.settings import Settings
+
+OVERLAP = 0.3
+
+
+MOST_SCORES = 6e7
+"""Pixels times classes that `tiled_probabilities` will hold."""
+
+
+class _Mosaic:
+    """The blended probabilities of any window of an image."""
+
+    def __init__(self, image: np.ndarray, model: Model) -> None:
+        self._image, self._model = image, model
+        side = round(math.sqrt(model.classifier.area) / model.scale)
+        self._size = [length if length <= 1.5 * side else side for length in image.shape[:2]]
+        self._starts = [
+            np.linspace(0, length - size, math.ceil((length - size) / (size * (1 - OVERLAP))) + 1).astype(int)
+            for length, size in zip(image.shape[:2], self._size, strict=True)
+        ]
+        self.zoom = min(1.0, math.sqrt(model.settings.area) / side)
+        """Pixels of the solve for each pixel of the image, along a side."""
+        tile_bytes = 4 * len(model.classes) * model.classifier.area / model.classifier.stride**2
+        self._tile = lru_cache(max(4, int(2e8 / tile_bytes)))(self._classify)
+
+    def _classify(self, top: int, left: int) -> np.ndarray:
+        tile = self._image[top : top + self._size[0], left : left + self._size[1]]
+        return self._model.classifier.predict(tile, tile.shape[0] * tile.shape[1] * self._model.scale**2)
+
+    def probabilities(self, window: Window) -> np.ndarray:
+        """K x h x w, at the scale of the solve."""
+        low = [int(part.start * self.zoom) for part in window]
+        high = [max(int(part.stop * self.zoom), first + 1) for part, first in zip(window, low, strict=True)]
+        total = np.zeros((len(self._model.classes), high[0] - low[0], high[1] - low[1]), np.float32)
+        spans = [
+            [
+                (int(start), int(start * self.zoom), int((start + size) * self.zoom) + (self.zoom < 1))
+                for start in starts
+            ]
+            for starts, size in zip(self._starts, self._size, strict=True)
+        ]
+        touching = [
+            [span for span in spans[axis] if span[1] < high[axis] and span[2] > low[axis]] for axis in (0, 1)
+        ]
+        for (top, y0, y1), (left, x0, x1) in product(*touching):
+            planes = resize_planes(self._tile(top, left), (y1 - y0, x1 - x0))
+            planes *= np.outer(_fade(y1 - y0), _fade(x1 - x0))
+            y, x, bottom, right = max(y0, low[0]), max(x0, low[1]), min(y1, high[0]), min(x1, high[1])
+            inside = planes[:, y - y0 : bottom - y0, x - x0 : right - x0]
+            total[:, y - low[0] : bottom - low[0], x - low[1] : right - low[1]] += inside
+        total /= total.sum(axis=0)
+        return total
+
+
+def _fade(length: int) -> np.ndarray:
+    return np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
+
+
+def tiled_probabilities(image: np.ndarray, model: Model) -> tuple[np.ndarray, Settings]:
+    """The probabilities of a whole image, with settings that solve it in one piece."""
+    mosaic, (height, width) = _Mosaic(image, model), image.shape[:2]
+    if height * width * mosaic.zoom**2 * max(len(model.classes), 12) > MOST_SCORES:
+        raise SegmenterError(
+            f"an image of {width} x {height} at the model's scale is too large to solve in one piece"
+        )
+    probabilities = mosaic.probabilities((slice(0, height), slice(0, width)))
+    return probabilities, model.settings.changed(area=probabilities[0].size)
+
+
+def segment_tiles(image: np.ndarray, model: Model, solve: Solve) -> Result:
+    """`solve(pixels, probabilities, marks, settings)` segments one block."""
+    mosaic = _Mosaic(image, model)
+    return solve_in_blocks(image, mosaic.probabilities, mosaic.zoom, model.settings, solve)

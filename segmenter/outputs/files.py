@@ -1,0 +1,98 @@
+"""The files that a segmentation writes. Each appears whole or not at all."""
+
+import io
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+from PIL import Image, PngImagePlugin
+
+from segmenter.arrays.resample import resize_planes
+from segmenter.io.atomic import atomic_path
+from segmenter.io.provenance import SOURCE_KEY
+from segmenter.outputs.overlay import draw_overlay, palette
+from segmenter.result import Result
+
+ENDINGS = {
+    "mask": ".mask.png",
+    "confidence": ".confidence.png",
+    "overlay": ".overlay.png",
+    "cutout": ".cutout.png",
+    "smoothed": ".smoothed.png",
+    "probabilities": ".probabilities.npy",
+    "report": ".report.html",
+}
+USUAL = ("mask", "confidence", "overlay")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files of one image: `stem` followed by each kind's ending."""
+
+    stem: Path
+    kinds: tuple[str, ...] = USUAL
+
+    @property
+    def paths(self) -> dict[str, Path]:
+        return {kind: self.stem.with_name(self.stem.name + ENDINGS[kind]) for kind in self.kinds}
+
+
+def save_png(picture: Image.Image, path: Path, source: str) -> None:
+    """Write a picture that records the name of the image that it was made from."""
+    notes, encoded = PngImagePlugin.PngInfo(), io.BytesIO()
+    notes.add_text(SOURCE_KEY, quote(os.fsencode(source)))
+    picture.save(
+        encoded,
+        format="PNG",
+        pnginfo=notes,
+        compress_level=1 if picture.width * picture.height > 10**6 else 4,
+    )
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(encoded.getbuffer())
+
+
+def mask_picture(result: Result) -> Image.Image:
+    """A palette image whose values are class numbers; 16-bit grey if a number is above 255."""
+    numbers = np.array([label.number for label in result.legend], np.uint16)
+    if numbers.max() > 255:
+        return Image.fromarray(numbers[result.indices])
+    colours = np.zeros((256, 3), np.uint8)
+    colours[numbers] = palette(result.legend)
+    picture = Image.fromarray(numbers.astype(np.uint8)[result.indices])
+    picture.putpalette(colours.tobytes())
+    return picture
+
+
+def grey_picture(fractions: np.ndarray) -> Image.Image:
+    """Values from 0 to 1 as 8-bit grey."""
+    scaled = fractions * np.float32(255)
+    return Image.fromarray(np.rint(scaled, out=scaled).astype(np.uint8))
+
+
+def cutout_picture(image: np.ndarray, result: Result) -> Image.Image:
+    """The image, transparent (and blank) wherever it has the first class."""
+    alpha = Image.fromarray((result.indices > 0).view(np.uint8) * np.uint8(255))
+    picture = Image.new("RGBA", alpha.size)
+    picture.paste(Image.fromarray(image), mask=alpha)
+    return picture
+
+
+def write_pictures(image: np.ndarray, result: Result, paths: dict[str, Path], source: str) -> None:
+    """Write those of the mask, confidence, overlay and cut-out that `paths` names."""
+    makers = {
+        "mask": lambda: mask_picture(result),
+        "confidence": lambda: grey_picture(result.confidence),
+        "overlay": lambda: draw_overlay(image, result),
+        "cutout": lambda: cutout_picture(image, result),
+    }
+    for kind, make in makers.items():
+        if kind in paths:
+            save_png(make(), paths[kind], source)
+
+
+def write_probabilities(probabilities: np.ndarray, shape: tuple[int, ...], path: Path) -> None:
+    """K x h x w to a float32 .npy file of `shape`, classes last."""
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        np.save(file, np.ascontiguousarray(resize_planes(probabilities, shape).transpose(1, 2, 0)))

@@ -1,0 +1,77 @@
+"""The photograph, tinted and outlined by class, with a legend."""
+
+import importlib.util
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from segmenter.arrays.resample import resize_image, resize_labels, shape_within
+from segmenter.classes import Classes
+from segmenter.result import Result
+
+MOST_PIXELS = 2_000_000
+"""An overlay is for looking at, so a larger one is reduced."""
+TINT = 0.45
+
+
+def palette(classes: Classes) -> np.ndarray:
+    """K x 3 bytes."""
+    return np.array([label.colour for label in classes], np.uint8)
+
+
+def tint(image: np.ndarray, indices: np.ndarray, classes: Classes) -> np.ndarray:
+    """Blend each class's colour into an image of the same size, and draw white lines between classes."""
+    colours = Image.fromarray(palette(classes).take(indices, axis=0))
+    blended = np.array(Image.blend(Image.fromarray(image), colours, TINT))
+    blended[outlines(indices)] = 255
+    return blended
+
+
+def outlines(indices: np.ndarray) -> np.ndarray:
+    """The pixels of the lines between classes, which are thicker in a larger picture."""
+    lines = np.zeros(indices.shape, bool)
+    for offset in range(1, 2 + min(indices.shape) // 800):
+        lines[offset:] |= indices[offset:] != indices[:-offset]
+        lines[:, offset:] |= indices[:, offset:] != indices[:, :-offset]
+    return lines
+
+
+def draw_overlay(image: np.ndarray, result: Result) -> Image.Image:
+    """The tinted image above a legend of the classes found, with their shares."""
+    shape = shape_within(image.shape, MOST_PIXELS)
+    picture = Image.fromarray(
+        tint(resize_image(image, shape), resize_labels(result.indices, shape), result.legend)
+    )
+    size = max(12, min(picture.size) // 32)
+    font, gap, width = _font(size), size // 2, max(picture.width, 16 * size)
+    entries = []
+    x, y = gap, picture.height + gap
+    for index, share in result.shares.items():
+        label = result.legend[index]
+        text = f"{' '.join(label.name.split())} {format_share(share)}"
+        length = size + gap + round(font.getlength(text))
+        if x > gap and x + length > width:
+            x, y = gap, y + size + gap
+        entries.append((x, y, label.colour, text))
+        x += length + size
+    canvas = Image.new("RGB", (width, y + size + gap), "white")
+    canvas.paste(picture, ((width - picture.width) // 2, 0))
+    draw = ImageDraw.Draw(canvas)
+    for x, y, colour, text in entries:
+        draw.rectangle((x, y, x + size - 1, y + size - 1), fill=colour, outline="black")
+        draw.text((x + size + gap, y + size / 2), text, fill="black", font=font, anchor="lm")
+    return canvas
+
+
+def format_share(share: float) -> str:
+    return "<1%" if share < 0.005 else f"{share:.0%}"
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Matplotlib's DejaVu Sans, which has accents, Greek and Cyrillic, found without importing Matplotlib."""
+    spec = importlib.util.find_spec("matplotlib")
+    path = Path(spec.origin if spec and spec.origin else "").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
+    return ImageFont.truetype(path, size) if path.is_file() else ImageFont.load_default(size)

@@ -1,0 +1,55 @@
+"""Scoring a model on a labelled dataset."""
+
+import csv
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from segmenter.classes import Classes
+from segmenter.io.atomic import atomic_path
+from segmenter.labelled.dataset import Dataset, Sample, open_dataset
+from segmenter.methods.base import Method
+from segmenter.methods.trained import Trained
+from segmenter.model import ModelSource, load_model
+from segmenter.scoring.metrics import Scores, score, summary, total
+
+
+def default_split(dataset: Dataset) -> str:
+    """The split to score when none is named: test, or else validation, or else everything."""
+    return next((name for name in ("test", "val") if name in dataset.splits), "all")
+
+
+def score_sample(method: Method, dataset: Dataset, sample: Sample) -> Scores:
+    """The dataset's classes must begin with the method's, as `open_dataset(known=...)` arranges."""
+    image, truth = dataset.load(sample)
+    result = method.segment(image)
+    return score(truth, result.indices, len(dataset.classes), result.confidence)
+
+
+def evaluate(
+    dataset: str | os.PathLike[str], model: ModelSource = "scene", *, split: str | None = None, **options: Any
+) -> dict[str, Any]:
+    """The figures of `segment evaluate --json`. `options` are `energy`, `seed` and fields of `Settings`."""
+    energy, seed = options.pop("energy", "regions"), options.pop("seed", 0)
+    method = Trained(model=load_model(model), energy=energy, seed=seed, changes=options)
+    opened = open_dataset(dataset, known=method.classes)
+    samples = opened.split(split or default_split(opened))
+    return summary(total(score_sample(method, opened, sample) for sample in samples), opened.classes)
+
+
+def write_scores(scores: Mapping[str, Scores], classes: Classes, path: Path) -> None:
+    """A CSV row for each image. A name that a spreadsheet would run as a formula gets a leading quote."""
+    rows = []
+    for name, counts in scores.items():
+        figures = summary(counts, classes)
+        by_class = {f"iou {key}": row["iou"] for key, row in figures.pop("per_class").items()}
+        is_formula = name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
+        rows.append({"image": f"'{name}" if is_formula else name, **figures, **by_class})
+    with (
+        atomic_path(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
