@@ -54,7 +54,9 @@ def segment(
     elif class_name is not None or keep_scale:
         raise UsageError("class_name and keep_scale need a model; they do not go with scribbles or a box")
     else:
-        method = Interactive(scribbles=scribbles, box=box, energy=energy, seed=seed, changes=settings)
+        method = Interactive(
+            scribbles=scribbles, box=box, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings
+        )
     return method.segment(read_image(image, max_pixels=max_pixels))
 
 
@@ -86,6 +88,7 @@ def refine(
         names=classes,
         axis=class_axis,
         kind=values,
+        max_pixels=max_pixels,
         energy=energy,
         seed=seed,
         changes=settings,

@@ -1,20 +1,43 @@
 """The one way that hot loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _ForgivingCache(FunctionCache):
+    """A damaged cache file or a full disk costs a compilation, not the run."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling damaged data raises nearly every type
+            self._discard_index()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except Exception:
+            self._discard_index()  # it may now point to older code that could not be replaced
+
+    def _discard_index(self) -> None:
+        with suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
+
+
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the install nor the user's cache folder is writable: compile in every process.
-        return cast(F, numba.njit(**options)(function))
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # Where neither the install nor the user's cache folder is writable, every process compiles.
+    with suppress(RuntimeError, OSError):
+        compiled._cache = _ForgivingCache(function)
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:

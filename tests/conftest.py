@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -69,3 +70,9 @@ def cli(capsys):
         return code, out.splitlines(), [line for line in err.splitlines() if line != MESSAGE]
 
     return run
+
+
+@pytest.fixture
+def copy_case(tmp_path):
+    """Gives a copy of a folder in fixtures/cases."""
+    return lambda name: shutil.copytree(Path(__file__).parent / "fixtures/cases" / name, tmp_path / name)

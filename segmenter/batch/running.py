@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from multiprocessing.connection import wait as wait_for
 from typing import Any
 
@@ -41,9 +42,29 @@ def _start_worker(task: Task) -> None:
     from segmenter.support.compiling import announce_compilation
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and lets the current image finish
+    signal.signal(signal.SIGTERM, _stop)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     announce_compilation()
     _worker["task"] = task
+
+
+def _stop(*_: object) -> None:
+    """Unwind, so that unfinished files are removed."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    raise SystemExit(1)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """A process started inside this does not see Ctrl-C, even while it is still importing."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _end_with_parent() -> None:
@@ -53,7 +74,10 @@ def _end_with_parent() -> None:
 
 
 def _work(position: int, item: Any) -> Done:
-    return attempt_remotely(_worker["task"], position, item)
+    try:
+        return attempt_remotely(_worker["task"], position, item)
+    except SystemExit:  # the pool would catch it and wait for more work
+        os._exit(1)
 
 
 def _run_on_processes(task: Task, items: Sequence[Any], workers: int) -> Iterator[Done]:
@@ -66,6 +90,7 @@ def _run_on_processes(task: Task, items: Sequence[Any], workers: int) -> Iterato
     waiting = enumerate(items)
     running: dict[Future[Done], tuple[int, int]] = {}
 
+    @_interrupts_blocked()
     def feed(worker: int) -> None:
         for position, item in waiting:
             try:

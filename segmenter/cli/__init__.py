@@ -1,17 +1,16 @@
 """The `segment` command. Modules here import the library only once they run, so that help is instant."""
 
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 import click
 
+from segmenter.cli.interrupts import INTERRUPTED, handle_interrupts
 from segmenter.cli.terminal import fail, show_notices
 from segmenter.errors import SegmenterError, UsageError
 
 COMMANDS = ("train", "evaluate", "report", "models", "demo")
-INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -21,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command = import_module(f"segmenter.cli.{name}").command
     program = "segment" if name == "run" else f"segment {name}"
     if arguments is None:
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that unfinished files are removed
+        handle_interrupts()
     try:
         with show_notices():
             return (

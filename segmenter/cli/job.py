@@ -9,9 +9,17 @@ import numpy as np
 import solver
 from segmenter.arrays.resample import resize_plane
 from segmenter.energy.problem import Problem
-from segmenter.io.images import DEFAULT_MAX_PIXELS, read_image
+from segmenter.io.images import DEFAULT_MAX_PIXELS, read_image, read_rgba
+from segmenter.io.provenance import Stamp
 from segmenter.methods.base import Method
-from segmenter.outputs.files import Outputs, grey_picture, save_png, write_pictures, write_probabilities
+from segmenter.outputs.files import (
+    Outputs,
+    cutout_picture,
+    grey_picture,
+    save_png,
+    write_pictures,
+    write_probabilities,
+)
 from segmenter.result import Result
 
 SMOOTHING = 0.1
@@ -24,30 +32,37 @@ class Job:
 
     method: Method
     max_pixels: float = DEFAULT_MAX_PIXELS
+    background: str | None = None  # a class's name or number
 
     def __call__(self, item: tuple[Path, Outputs]) -> dict[str, Any]:
         source, paths = item[0], item[1].paths
         image = read_image(source, max_pixels=self.max_pixels)
+        stamp = Stamp.of(source)
         if paths.keys() & {"smoothed", "probabilities", "report"}:
             problem = self.method.pose(image)
             result = problem.solve(self.method.energy)
-            self._write_extras(source, problem, paths)
+            self._write_extras(stamp, problem, paths)
         else:
             result = self.method.segment(image)
-        write_pictures(image, result, paths, source.name)
+        if cutout := paths.pop("cutout", None):
+            rgba = read_rgba(source, max_pixels=self.max_pixels)
+            save_png(cutout_picture(image if rgba is None else rgba, result, self.background), cutout, stamp)
+        write_pictures(image, result, paths, stamp)
         return describe(result)
 
-    def _write_extras(self, source: Path, problem: Problem, paths: dict[str, Path]) -> None:
+    def _write_extras(self, stamp: Stamp, problem: Problem, paths: dict[str, Path]) -> None:
         if "smoothed" in paths:
             x = solver.smoothed(problem.two_label_energy(self.method.energy), SMOOTHING)
             plane = resize_plane(np.reshape(x, problem.small.shape[:2]), problem.image.shape)
-            save_png(grey_picture(plane), paths["smoothed"], source.name)
+            save_png(grey_picture(plane), paths["smoothed"], stamp)
         if "probabilities" in paths:
-            write_probabilities(problem.belief.probabilities, problem.small.shape, paths["probabilities"])
+            write_probabilities(
+                problem.belief.probabilities, problem.small.shape, paths["probabilities"], stamp
+            )
         if "report" in paths:
             from segmenter.report import write_image_report
 
-            write_image_report(source.name, problem, paths["report"])
+            write_image_report(stamp.name, problem, paths["report"], stamp)
 
 
 def describe(result: Result) -> dict[str, Any]:

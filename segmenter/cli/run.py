@@ -1,5 +1,6 @@
 """`segment IMAGE...`"""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,11 @@ from segmenter import __version__
 from segmenter.cli import options as shared
 from segmenter.cli.options import PATH, Options
 from segmenter.cli.terminal import say, say_json
-from segmenter.errors import UsageError
+from segmenter.errors import SegmenterError, UsageError
 
 if TYPE_CHECKING:
     from segmenter.methods.base import Method
+    from segmenter.outputs.files import Outputs
 
 _OTHERS = """\b
 Other commands, each with its own --help:
@@ -48,6 +50,7 @@ _EXTRAS = {
 @shared.weights
 @shared.keep_scale
 @click.option("--cutout", is_flag=True, help="Also write the subject on a transparent background.")
+@click.option("--background", metavar="NAME", help="The class that is no object, if not called background.")
 @click.option("--report", is_flag=True, help="Also write a page that compares the three energies.")
 @click.option("--save-probabilities", is_flag=True, help="Also write the class probabilities as .npy.")
 @click.option("--save-smoothed", is_flag=True, help="Also write the solver's smoothed x (two classes).")
@@ -67,32 +70,32 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     from segmenter.cli.job import Job
     from segmenter.io.finding import find_images
     from segmenter.outputs.files import USUAL
-    from segmenter.outputs.placing import place_outputs
+    from segmenter.outputs.placing import is_done, place_outputs
     from segmenter.support.compiling import announce_compilation
 
     announce_compilation()
+    if options["scheduler"]:  # its workers have another working folder
+        options = options | {key: path.absolute() for key, path in options.items() if isinstance(path, Path)}
     method, found, folder = _method(options), find_images(inputs), options["output"]
     aids = [options[name] for name in ("probabilities", "scribbles") if options[name]]
     if aids and len(found.images) > 1:
         raise UsageError(f"{aids[0]}: belongs to one image, but {len(found.images)} were given")
     if folder and folder.is_file():
         raise UsageError(f"{folder}: is a file, but -o names a folder")
-    if options["scheduler"]:  # its workers have another working folder
-        found, folder = (
-            found._replace(images=[path.absolute() for path in found.images]),
-            folder and folder.absolute(),
-        )
+    if options["scheduler"]:
+        found = found._replace(images=[path.absolute() for path in found.images])
     kinds = (*USUAL, *(kind for flag, kind in _EXTRAS.items() if options[flag]))
     items = list(zip(found.images, place_outputs(found, folder, kinds, aids), strict=True))
     if options["skip_existing"]:
-        items = [item for item in items if not all(path.exists() for path in item[1].paths.values())]
+        items = [item for item in items if not is_done(*item)]
         say(f"Skipping {len(found.images) - len(items)} of {len(found.images)}: already done.", error=True)
 
     batch = Batch(options)
     batch.failures += [(str(path), message) for path, message in found.problems]
+    items = _writable(items, folder, batch.failures)
     try:
         for position, record in batch.run(
-            Job(method, options["max_pixels"]), items, [item[0] for item in items]
+            Job(method, options["max_pixels"], options.get("background")), items, [item[0] for item in items]
         ):
             image, outputs = items[position]
             _show(image, record, outputs.paths, options["as_json"], brief=len(items) > 1)
@@ -101,6 +104,26 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
             say_json({"image": name, "error": message})
         code = batch.finish()
     return code
+
+
+def _writable(
+    items: list[tuple[Path, "Outputs"]], folder: Path | None, failures: list[tuple[str, str]]
+) -> list[tuple[Path, "Outputs"]]:
+    """Before any work: the items whose folders can be written to. The others are added to `failures`."""
+    from segmenter.io.atomic import check_folder
+
+    if folder and items:
+        check_folder(folder, folder)
+    kept, checked = [], set()
+    for image, outputs in items:
+        try:
+            if (home := outputs.stem.parent) not in checked and os.path.lexists(image):
+                check_folder(home, image)
+                checked.add(home)
+            kept.append((image, outputs))
+        except SegmenterError as error:
+            failures.append((str(image), str(error)))
+    return kept
 
 
 def _method(options: Options) -> "Method":
@@ -113,18 +136,22 @@ def _method(options: Options) -> "Method":
         raise UsageError(f"{used[0]} does not go with {used[1]}")
     if (stray := given("class_axis", "values")) and not sources[1]:
         raise UsageError(f"{stray[0]} describes --probabilities, which is missing")
-    common = shared.method_arguments(options)
+    common, limit = shared.method_arguments(options), options["max_pixels"]
     if sources[1]:
         from segmenter.methods.external import External
 
         return External(
-            source=options["probabilities"], axis=options["class_axis"], kind=options["values"], **common
+            source=options["probabilities"],
+            axis=options["class_axis"],
+            kind=options["values"],
+            max_pixels=limit,
+            **common,
         )
     if sources[2]:
         from segmenter.methods.interactive import Interactive
 
         box = None if options["box"] is None else options["box"].split(",")
-        return Interactive(scribbles=options["scribbles"], box=box, **common)
+        return Interactive(scribbles=options["scribbles"], box=box, max_pixels=limit, **common)
     from segmenter.methods.trained import Trained
     from segmenter.model import load_model
 

@@ -2,6 +2,8 @@
 
 import os
 import secrets
+import stat
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,15 +16,19 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a hidden path to write to, which becomes `path` if the block succeeds and is removed if not.
 
     The temporary name ends in `.part`, so a writer that goes by the extension must be told the format.
+    A file that is replaced keeps its permissions, and a symbolic link is followed.
     """
-    target = Path(path)
-    temporary = target.parent / f".{secrets.token_hex(8)}.part"
+    target, real = Path(path), Path(os.path.realpath(path))
+    temporary = real.parent / f".{secrets.token_hex(8)}.part"
     try:
-        if target.is_dir():
-            raise SegmenterError(f"{target}: cannot write: it is a folder")
-        target.parent.mkdir(parents=True, exist_ok=True)
+        _refuse_special(target)
+        real.parent.mkdir(parents=True, exist_ok=True)
+        if old := real.stat() if real.exists() else None:
+            temporary.touch(0o600)
         yield temporary
-        temporary.replace(target)
+        if old:
+            _copy_permissions(old, temporary)
+        temporary.replace(real)
     except (FileExistsError, NotADirectoryError) as error:
         raise SegmenterError(f"{target}: cannot write: part of its path is a file, not a folder") from error
     except OSError as error:
@@ -34,10 +40,33 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Before long work: refuse a path that is one of the inputs, or where nothing can be written."""
-    if path.is_dir():
-        raise SegmenterError(f"{path}: cannot write: it is a folder")
+    _refuse_special(path)
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise UsageError(f"{path}: is one of the inputs; choose another name for the output")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
-        raise SegmenterError(f"{path}: cannot write: {folder} is not a folder that you may write to")
+    check_folder(Path(os.path.realpath(path)).parent, path)
+
+
+def check_folder(folder: Path, name: object) -> None:
+    """Refuse a folder, which need not exist yet, where no file can be made. The error begins with `name`."""
+    nearest = next(filter(os.path.lexists, (folder.absolute(), *folder.absolute().parents)))
+    try:
+        tempfile.TemporaryFile(dir=nearest, prefix=".").close()
+    except OSError:
+        raise SegmenterError(
+            f"{name}: cannot write: {nearest} is not a folder that you may write to"
+        ) from None
+
+
+def _refuse_special(path: Path) -> None:
+    if path.exists() and not path.is_file():
+        what = "a folder" if path.is_dir() else "not an ordinary file"
+        raise SegmenterError(f"{path}: cannot write: it is {what}")
+
+
+def _copy_permissions(old: os.stat_result, path: Path) -> None:
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):  # only root may give a file away
+                os.chown(path, owner, group)
+    with suppress(OSError):  # some file systems have no permissions
+        path.chmod(stat.S_IMODE(old.st_mode))

@@ -46,6 +46,11 @@ def unpack(packed: int) -> Colour:
     return packed >> 16 & 255, packed >> 8 & 255, packed & 255
 
 
+def unpack_array(packed: np.ndarray) -> np.ndarray:
+    """The inverse of `pack_array`."""
+    return np.stack([(packed >> shift & 255).astype(np.uint8) for shift in (16, 8, 0)], axis=-1)
+
+
 def hex_text(packed: int) -> str:
     """A packed colour as `#rrggbb`."""
     return f"#{packed:06x}"

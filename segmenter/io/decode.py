@@ -3,14 +3,15 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import Image, PngImagePlugin, UnidentifiedImageError
 
 from segmenter.errors import SegmenterError
+from segmenter.io.deep import decode_deep
 from segmenter.io.pixels import (
     Header,
     Pixels,
@@ -21,8 +22,8 @@ from segmenter.io.pixels import (
     valid_orientation,
 )
 
-_TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_PNG_MAGIC = b"\x89PNG"
+TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_PNG_MAGIC = b"\x89PNG\r\n\x1a\n"
 _HEIF_BRANDS = (b"heic", b"heix", b"hevc", b"heim", b"heis", b"mif1", b"msf1")
 _LOSSY_FORMATS = ("JPEG", "MPO", "HEIF", "AVIF")
 _STORED_MODES = ("L", "LA", "P", "RGB", "RGBA", "CMYK", "I", "F", "I;16", "I;16L", "I;16B", "I;16N")
@@ -38,7 +39,7 @@ def read_header(path: Path) -> Header:
     """Size and orientation of an image file, without decoding it."""
     with explained(path):
         start = _first_bytes(path)
-        if start.startswith(_TIFF_MAGIC):
+        if start.startswith(TIFF_MAGIC):
             from segmenter.io.tiff import tiff_header
 
             return tiff_header(path)
@@ -55,18 +56,22 @@ def decode_file(path: Path, max_pixels: float) -> Pixels:
     """The upright stored values of the first page of an image file."""
     with explained(path):
         start = _first_bytes(path)
-        if start.startswith(_TIFF_MAGIC):
+        if start.startswith(TIFF_MAGIC):
             from segmenter.io.tiff import decode_tiff
 
             if decoded := decode_tiff(path, max_pixels):
                 return _upright(*decoded)
         with _open(path, start) as image:
+            if image.format == "TIFF":
+                from segmenter.io.tiff import main_page_number
+
+                image.seek(main_page_number(path))
             check_size(path, (image.height, image.width), max_pixels)
             # The further pictures in a phone's JPEG are previews and depth maps, not pages.
-            if image.format != "MPO" and (pages := getattr(image, "n_frames", 1)) > 1:
+            if image.format not in ("MPO", "TIFF") and (pages := getattr(image, "n_frames", 1)) > 1:
                 notice(f"{path}: has {pages} pages; using page {image.tell() + 1}")
-            if start.startswith(_PNG_MAGIC) and start[24] == 16:
-                return _upright(_deep_png(path, image), _orientation(image))
+            if deep := decode_deep(path, image, start):
+                return _upright(deep, _orientation(image))
             lossy = image.format in _LOSSY_FORMATS or (image.format == "WEBP" and _is_lossy_webp(path))
             return replace(decode_pillow(image), lossy=lossy)
 
@@ -95,7 +100,7 @@ def decode_pillow(image: Image.Image) -> Pixels:
 
 
 @contextmanager
-def explained(name: object) -> Iterator[None]:
+def explained(name: object, what: str = "image") -> Iterator[None]:
     """Turn a decoder's failure into one line. Decoders raise nearly every type on damaged data."""
     try:
         yield
@@ -106,12 +111,12 @@ def explained(name: object) -> Iterator[None]:
     except UnidentifiedImageError as error:
         raise SegmenterError(f"{name}: not an image in a known format, or its header is damaged") from error
     except MemoryError as error:
-        raise SegmenterError(f"{name}: not enough memory to read the image") from error
+        raise SegmenterError(f"{name}: not enough memory to read the {what}") from error
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
             raise SegmenterError(f"{name}: cannot read: {error.strerror}") from error
         detail = " ".join(str(error).split()) or type(error).__name__
-        raise SegmenterError(f"{name}: the image is truncated or damaged ({detail})") from error
+        raise SegmenterError(f"{name}: the {what} is truncated or damaged ({detail})") from error
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -137,9 +142,12 @@ def _open(path: Path, start: bytes) -> Image.Image:
     with _pillow_limit:
         limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
         try:
-            return Image.open(path)
+            image = Image.open(path)
         finally:
             Image.MAX_IMAGE_PIXELS = limit
+    if start.startswith(_PNG_MAGIC):
+        _read_late_chunks(path, image)
+    return image
 
 
 def _orientation(image: Image.Image) -> int:
@@ -155,11 +163,16 @@ def _upright(pixels: Pixels, orientation: int) -> Pixels:
     return replace(pixels, array=array.astype(array.dtype.newbyteorder("="), copy=False))
 
 
-def _deep_png(path: Path, image: Image.Image) -> Pixels:
-    """A 16-bit PNG. Pillow keeps only the high byte of colour samples, which ruins 12-bit data."""
-    import imagecodecs
-
-    return Pixels(imagecodecs.png_decode(path.read_bytes()), profile=image.info.get("icc_profile"))
+def _read_late_chunks(path: Path, image: Image.Image) -> None:
+    """A PNG's EXIF data may follow its pixels, where Pillow finds it only by decoding them."""
+    with path.open("rb") as file, suppress(Exception):  # damage is reported when the pixels are read
+        file.seek(len(_PNG_MAGIC))
+        chunks = PngImagePlugin.PngStream(file)
+        while (chunk := chunks.read())[0] != b"IEND":
+            if chunk[0] in (b"eXIf", b"tEXt", b"zTXt", b"iTXt"):
+                chunks.call(*chunk)
+                image.info.update(chunks.im_info)
+            file.seek(chunk[1] + chunk[2] + 4)
 
 
 def _is_lossy_webp(path: Path) -> bool:

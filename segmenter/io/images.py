@@ -1,6 +1,5 @@
 """Reading any ordinary image as upright 8-bit sRGB."""
 
-import io
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +9,9 @@ from PIL import Image
 
 from segmenter.errors import SegmenterError
 from segmenter.io.decode import decode_file, decode_pillow, explained
-from segmenter.io.levels import to_bytes
-from segmenter.io.pixels import DEFAULT_MAX_PIXELS, Pixels, check_size, notice
+from segmenter.io.levels import to_bytes, without_no_data
+from segmenter.io.pixels import DEFAULT_MAX_PIXELS, Pixels, check_size
+from segmenter.io.profiles import apply_profile, as_pillow
 
 __all__ = [
     "DEFAULT_MAX_PIXELS",
@@ -21,6 +21,8 @@ __all__ = [
     "is_own_output",
     "read_image",
     "read_pixels",
+    "read_rgba",
+    "to_srgb",
 ]
 
 ImageSource = str | os.PathLike[str] | Image.Image | np.ndarray
@@ -55,13 +57,19 @@ def read_image(source: ImageSource, *, max_pixels: float = DEFAULT_MAX_PIXELS) -
     else:
         name = "image"
         pixels = _from_array(source, max_pixels)
-    return _owned_copy(_to_srgb(pixels, name))
+    return _owned_copy(to_srgb(pixels, name))
+
+
+def read_rgba(path: Path, *, max_pixels: float = DEFAULT_MAX_PIXELS) -> np.ndarray | None:
+    """An image with its transparency, as upright sRGB and alpha, H x W x 4 of uint8; None if it is opaque."""
+    colour, alpha = _colour_and_alpha(decode_file(path, max_pixels), path)
+    return None if alpha is None else np.dstack([np.broadcast_to(colour, (*colour.shape[:2], 3)), alpha])
 
 
 def read_pixels(path: str | os.PathLike[str], *, max_pixels: float = DEFAULT_MAX_PIXELS) -> Pixels:
     """The upright stored values of an image file, for masks and other images that hold numbers."""
     pixels = decode_file(Path(path), max_pixels)
-    array = _to_srgb(replace(pixels, profile=None), path) if pixels.cmyk else pixels.array
+    array = to_srgb(replace(pixels, profile=None), path) if pixels.cmyk else pixels.array
     return replace(pixels, array=_owned_copy(array), cmyk=False)
 
 
@@ -80,53 +88,37 @@ def _from_array(source: object, max_pixels: float) -> Pixels:
     return Pixels(array)
 
 
-def _to_srgb(pixels: Pixels, name: object) -> np.ndarray:
+def to_srgb(pixels: Pixels, name: object) -> np.ndarray:
+    """Stored values as a read-only H x W x 3 view of uint8, laid over white."""
+    colour, alpha = _colour_and_alpha(pixels, name)
+    if alpha is not None:
+        colour = _over_white(colour, alpha)
+    return np.broadcast_to(colour, (*colour.shape[:2], 3))
+
+
+def _colour_and_alpha(pixels: Pixels, name: object) -> tuple[np.ndarray, np.ndarray | None]:
+    """H x W x 1 or 3 in sRGB, and H x W x 1 if anything is transparent; both uint8."""
     array = np.atleast_3d(pixels.array if pixels.palette is None else pixels.palette[pixels.array])
     if array.dtype.kind == "c":
         raise SegmenterError(f"{name}: holds complex numbers, not a picture")
     bits = pixels.bits if pixels.palette is None else None
     has_alpha = array.shape[2] in (2, 4) and not pixels.cmyk
-    colour = to_bytes(array[..., :-1] if has_alpha else array, bits)
+    colour = without_no_data(array[..., :-1] if has_alpha else array, pixels.no_data)
+    colour = to_bytes(colour, bits, pixels.white)
     if pixels.inverted:
         colour = 255 - colour
     if pixels.profile:
-        colour = _apply_profile(colour, pixels.profile, name)
+        colour = apply_profile(colour, pixels.profile, name)
     if colour.shape[2] == 4:
-        colour = np.asarray(_as_pillow(colour).convert("RGB"))
-    if has_alpha:
-        colour = _over_white(colour, array[..., -1:], bits)
-    return np.broadcast_to(colour, (*colour.shape[:2], 3))
-
-
-def _as_pillow(colour: np.ndarray) -> Image.Image:
-    mode = {1: "L", 3: "RGB", 4: "CMYK"}[colour.shape[2]]
-    return Image.frombytes(mode, (colour.shape[1], colour.shape[0]), _owned_copy(colour).data)
-
-
-def _apply_profile(colour: np.ndarray, profile: bytes, name: object) -> np.ndarray:
-    from PIL import ImageCms
-
-    try:
-        source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
-        description = (source.profile.profile_description or "").lower()
-        if "srgb" in description and "linear" not in description:
-            return colour
-        image = _as_pillow(colour)
-        if image.mode == "L" and source.profile.xcolor_space.strip() == "RGB":
-            image = image.convert("RGB")
-        converted = ImageCms.profileToProfile(image, source, ImageCms.createProfile("sRGB"), outputMode="RGB")
-    except (OSError, ValueError, ImageCms.PyCMSError):
-        notice(f"{name}: its colour profile cannot be used; taking the colours as sRGB")
-        return colour
-    return np.asarray(converted)
-
-
-def _over_white(colour: np.ndarray, alpha: np.ndarray, bits: int | None) -> np.ndarray:
+        colour = np.asarray(as_pillow(colour).convert("RGB"))
     # An even alpha hides nothing in particular, and some programs leave an unused one at zero.
-    if alpha.min() == alpha.max():
-        return colour
+    hides = has_alpha and array[..., -1].min() < array[..., -1].max()
+    return colour, to_bytes(array[..., -1:], bits) if hides else None
+
+
+def _over_white(colour: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     ink = (255 - colour).astype(np.uint16)
-    ink *= to_bytes(alpha, bits)
+    ink *= alpha
     ink += 127
     ink //= 255
     return 255 - ink.astype(np.uint8)

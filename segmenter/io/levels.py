@@ -5,12 +5,14 @@ import numpy as np
 _USUAL_DEPTHS = (8, 10, 12, 14, 16)
 
 
-def to_bytes(values: np.ndarray, bits: int | None = None) -> np.ndarray:
+def to_bytes(values: np.ndarray, bits: int | None = None, white: int | None = None) -> np.ndarray:
     """`values` as uint8, neither clipped nor crushed. 8-bit data in a wider type comes back unchanged.
 
-    Files seldom say how much of their type they use, so unless `bits` is given the range is taken
-    from the values.
+    Files seldom say how much of their type they use, so unless `bits` or the value of `white` is given
+    the range is taken from the values.
     """
+    if white is not None:
+        return _stretch(values, 0, white)
     if values.dtype == bool:
         return values * np.uint8(255)
     if values.dtype.kind == "f":
@@ -18,6 +20,16 @@ def to_bytes(values: np.ndarray, bits: int | None = None) -> np.ndarray:
     if bits is not None and values.dtype.kind == "u":
         return (values >> (bits - 8) if bits >= 8 else values * (255 / (2**bits - 1))).astype(np.uint8)
     return values if values.dtype == np.uint8 else _from_integers(values)
+
+
+def without_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:
+    """`values` with the lowest real value in place of `no_data`, which would else decide their range."""
+    if not no_data or values.dtype.itemsize == 1:
+        return values
+    with np.errstate(over="ignore"):
+        missing = values == no_data
+    real = values[~missing & np.isfinite(values)]
+    return np.where(missing, real.min() if real.size else 0, values)
 
 
 def _from_integers(values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ from segmenter.errors import SegmenterError
 from segmenter.io.colours import JPEG_TOLERANCE, nearest, pack, pack_array
 from segmenter.io.images import read_pixels
 from segmenter.io.levels import to_bytes
-from segmenter.io.pixels import Shape, size_text
+from segmenter.io.pixels import Pixels, Shape, size_text
+from segmenter.io.stacks import ARRAY_SUFFIXES, read_array
 
 CLEAR = -(2**31)  # the value of a transparent pixel, or of one that holds NaN
 GREY_STEP = 0x010101  # a grey level times this is its packed colour
@@ -67,9 +68,68 @@ class Runs:
         return np.repeat(new[self._which], self._lengths).reshape(self._shape)
 
 
+def solid_pixels(values: np.ndarray, reach: int = 1, roughly: bool = False) -> np.ndarray:
+    """Where the pixels `reach` away on all four sides have the same value, or lie outside the image."""
+    inside = np.ones(values.shape, bool)
+    channels = [(values >> shift & 255).astype(np.int16) for shift in (16, 8, 0)] if roughly else [values]
+    for first, second in ((np.s_[reach:], np.s_[:-reach]), (np.s_[:, reach:], np.s_[:, :-reach])):
+        for channel in channels:
+            same = (
+                np.abs(channel[first] - channel[second]) <= 24
+                if roughly
+                else channel[first] == channel[second]
+            )
+            inside[first] &= same
+            inside[second] &= same
+    return inside
+
+
 def read_mask(path: Path, max_pixels: float) -> Mask:
-    """The upright values of a mask file. Colour files that hold only greys count as grey."""
-    pixels = read_pixels(path, max_pixels=max_pixels)
+    """The upright values of a mask file: an image or a NumPy array."""
+    return as_mask(read_mask_pixels(path, max_pixels), path)
+
+
+def read_mask_pixels(path: Path, max_pixels: float) -> Pixels:
+    """As `read_pixels`, but also for a NumPy file, which may have a plane for each class."""
+    if path.suffix.lower() not in ARRAY_SUFFIXES or (array := read_array(path, max_pixels)) is None:
+        return read_pixels(path, max_pixels=max_pixels)
+    if array.ndim > 2:
+        array = array.squeeze()
+    is_picture = array.ndim == 3 and array.shape[2] in (3, 4) and array.dtype == np.uint8 and array.max() > 1
+    return Pixels(np.array(array) if array.ndim == 2 or is_picture else from_one_hot(array, path))
+
+
+def from_one_hot(array: np.ndarray, name: object) -> np.ndarray:
+    """H x W class numbers from a binary plane for each class, on the shorter of the first and last axes.
+
+    Planes that cover every pixel are numbered from 0. Otherwise 0 is the rest, and they start at 1.
+    """
+    if array.ndim == 3:
+        planes = array if array.shape[0] <= array.shape[2] else np.moveaxis(array, 2, 0)
+        on = planes > 0
+        claims = on.sum(axis=0)
+        if claims.max() <= 1 and len(np.unique(planes[on])) <= 1:
+            return on.argmax(axis=0) if claims.all() else np.where(claims, on.argmax(axis=0) + 1, 0)
+    raise SegmenterError(
+        f"{name}: has shape {array.shape}, but is not a black-and-white plane for each class with no "
+        "overlaps; save it as one plane of class numbers"
+    )
+
+
+def is_cut_out(pixels: Pixels, image: np.ndarray) -> bool:
+    """Whether `pixels` are `image` itself with parts made transparent."""
+    if pixels.array.shape != (*image.shape[:2], 4):
+        return False
+    alpha = pixels.array[..., 3]
+    shown = alpha > alpha.max() / 2
+    if shown.all() or not shown.any():
+        return False
+    difference = np.abs(to_bytes(pixels.array[shown][:, :3]).astype(np.int16) - image[shown])
+    return bool((difference.max(axis=1) < 8).mean() > 0.9)
+
+
+def as_mask(pixels: Pixels, name: object) -> Mask:
+    """What stored pixels hold as a mask. Colour images that hold only greys count as grey."""
     if pixels.palette is not None:
         return Mask(pixels.array.astype(np.int32), Kind.PALETTE, pixels.palette)
     array = np.atleast_3d(pixels.array)
@@ -79,7 +139,9 @@ def read_mask(path: Path, max_pixels: float) -> Mask:
     grey = _as_grey(array, pixels.lossy)
     if grey is None and pixels.lossy:
         array = _ROUNDED[to_bytes(array)]
-    values = pack_array(to_bytes(array)) if grey is None else _whole_numbers(path, grey)
+    values = pack_array(to_bytes(array)) if grey is None else _whole_numbers(name, grey)
+    if grey is not None and pixels.no_data not in (None, 0, 1, 255):  # those three are often classes too
+        values[grey == pixels.no_data] = CLEAR
     if alpha is not None and alpha.min() < alpha.max():
         shown = alpha > alpha.max() / 2
         if _is_photograph(values[shown]):
@@ -138,9 +200,9 @@ def _as_grey(array: np.ndarray, lossy: bool) -> np.ndarray | None:
     return red if array.dtype == np.uint8 and red.max() < 32 and not (green.any() or blue.any()) else None
 
 
-def _whole_numbers(path: Path, grey: np.ndarray) -> np.ndarray:
+def _whole_numbers(name: object, grey: np.ndarray) -> np.ndarray:
     if grey.dtype.kind == "c":
-        raise SegmenterError(f"{path}: holds complex numbers, not classes")
+        raise SegmenterError(f"{name}: holds complex numbers, not classes")
     if grey.dtype.kind != "f":
         return grey.astype(np.int32)
     missing = ~(np.abs(grey.astype(np.float64)) < 2**31)

@@ -27,6 +27,8 @@ class Pixels:
     cmyk: bool = False  # the four channels are inks; never so after `read_pixels`
     inverted: bool = False  # zero is shown as white
     bits: int | None = None  # bits a sample, where the file declares fewer than its type holds
+    white: int | None = None  # the value of white, where the file declares one that is no number of bits
+    no_data: float | None = None  # the value that marks missing samples
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Header:
 
     stored_shape: Shape
     orientation: int = 1  # EXIF, 1 to 8
+    pages: int = 1  # of a TIFF, without thumbnails
+    bands: int = 1  # of a TIFF, where they are not colours or alpha
 
     @property
     def shape(self) -> Shape:

@@ -1,23 +1,28 @@
 """Class probabilities from another program, in whatever form it wrote them."""
 
 import os
-import zipfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from segmenter.arrays.resample import resize_plane, shape_within
 from segmenter.arrays.rows import softmax
+from segmenter.classes import Classes, numbered_classes
 from segmenter.errors import SegmenterError, UsageError
+from segmenter.io.decode import decode_pillow
 from segmenter.io.images import DEFAULT_MAX_PIXELS, read_pixels
+from segmenter.io.marks import is_graded, read_trimap
+from segmenter.io.pixels import Pixels, check_size
+from segmenter.io.rough_masks import RoughMask, is_picture, read_rough_mask
+from segmenter.io.stacks import read_array, read_tiff_stack
 
-ProbabilitySource = str | os.PathLike[str] | np.ndarray
+ProbabilitySource = str | os.PathLike[str] | Image.Image | np.ndarray
 AXES = ("first", "last")
 KINDS = ("probabilities", "logits", "labels")
 MOST_CLASSES = 1024
 MOST_SCORES = 2.4e7
 """Pixels times classes; a finer map is averaged down to this."""
-_USUAL_NAMES = ("probabilities", "probs", "prob", "softmax", "logits", "scores", "pred", "prediction", "mask")
 
 
 def read_probabilities(
@@ -32,12 +37,41 @@ def read_probabilities(
     `axis` (one of AXES) says where the classes are and `kind` (one of KINDS) what the values mean, for when
     that cannot be worked out. A hard mask gives probabilities of 0 and 1.
     """
+    planes, classes = read_class_probabilities(source, shape, axis, kind, max_pixels)
+    return planes, [label.number for label in classes]
+
+
+def read_class_probabilities(
+    source: ProbabilitySource,
+    shape: tuple[int, ...],
+    axis: str | None,
+    kind: str | None,
+    max_pixels: float,
+    image: np.ndarray | None = None,
+) -> tuple[np.ndarray, Classes]:
+    """As `read_probabilities`, with the classes' names and colours. `image` helps to recognise a cut-out."""
     for option, value, choices in (("class axis", axis, AXES), ("kind of values", kind, KINDS)):
         if value not in (None, *choices):
             raise UsageError(f"unknown {option} '{value}'; choose from {', '.join(choices)}")
-    from_file = isinstance(source, str | os.PathLike)
-    name = str(source) if from_file else "probabilities"
-    array, lossy = _load(Path(name), max_pixels) if from_file else (np.asarray(source), False)
+    name = str(source) if isinstance(source, str | os.PathLike) else "probabilities"
+    scores = axis is not None or kind in ("probabilities", "logits")
+    if isinstance(source, str | os.PathLike):
+        rough = _load(Path(name), max_pixels, image, scores)
+    elif isinstance(source, Image.Image):
+        check_size(name, source.size[::-1], max_pixels)
+        rough = read_rough_mask(decode_pillow(source), name, image)
+    else:
+        array = np.asarray(source)
+        drawn = array.dtype == np.uint8 and is_picture(array, scores) and _fits(array.shape[:2], shape)
+        rough = read_rough_mask(Pixels(array), name, image) if drawn else RoughMask(array)
+    planes, numbers = _interpret(rough, shape, axis, "labels" if rough.classes else kind, name)
+    return planes, rough.classes or numbered_classes(numbers)
+
+
+def _interpret(
+    rough: RoughMask, shape: tuple[int, ...], axis: str | None, kind: str | None, name: str
+) -> tuple[np.ndarray, list[int]]:
+    array = rough.array
     if array.dtype.kind not in "buif" or not array.size:
         raise SegmenterError(
             f"{name}: expected an array of numbers, not {array.dtype} of shape {array.shape}"
@@ -48,9 +82,9 @@ def read_probabilities(
         raise SegmenterError(f"{name}: holds NaN")
     if high == np.inf or (low == -np.inf and len(planes) > 1 and np.isinf(planes.max(axis=0)).any()):
         raise SegmenterError(f"{name}: holds infinite values")
-    kind = kind or _guess_kind(planes, low, high, lossy, name)
+    stated, kind = kind, kind or _guess_kind(planes, low, high, rough.lossy, name)
     if kind == "labels":
-        return _from_labels(planes, name)
+        return _from_labels(planes, name, has_void=not stated)
     if kind == "probabilities" and low < -1e-3:
         raise SegmenterError(f"{name}: holds negative values, so not probabilities; try --values logits")
     size = shape_within(planes.shape[1:], MOST_SCORES / max(len(planes), 2))
@@ -67,57 +101,14 @@ def read_probabilities(
     return values, list(range(len(values)))
 
 
-def _load(path: Path, max_pixels: float) -> tuple[np.ndarray, bool]:
-    """The array, and whether lossy compression may have changed it."""
-    try:
-        with path.open("rb") as file:
-            magic = file.read(6)
-        if magic == b"\x93NUMPY":
-            return np.load(path, mmap_mode="r", allow_pickle=False), False
-        if magic.startswith(b"PK"):
-            with np.load(path, allow_pickle=False) as arrays:
-                return arrays[_choose_array(arrays.files, path)], False
-        if magic[:2] in (b"II", b"MM") and (stack := _tiff_stack(path)) is not None:
-            return stack, False
-    except SegmenterError:
-        raise
-    except OSError as error:
-        raise SegmenterError(f"{path}: cannot read: {error.strerror or error}") from None
-    except (ValueError, EOFError, RuntimeError, MemoryError, zipfile.BadZipFile) as error:
-        raise SegmenterError(f"{path}: cannot read an array of numbers: {error}") from None
-    if path.suffix.lower() in (".npy", ".npz"):
-        raise SegmenterError(f"{path}: not a NumPy file")
-    pixels = read_pixels(path, max_pixels=max_pixels)
-    if pixels.palette is not None:
-        colours = pixels.palette[np.unique(pixels.array), :3]
-        ramp = len(colours) > 32 and (colours == colours[:, :1]).all()
-        return pixels.palette[pixels.array, 0] if ramp else pixels.array, False
-    array = np.atleast_3d(pixels.array)
-    colour = array[..., : 3 if array.shape[2] > 2 else 1]
-    if (colour != colour[..., :1]).any():
-        raise SegmenterError(
-            f"{path}: is a colour picture; give a grey or palette image, a TIFF stack or a .npy file"
-        )
-    return colour[..., 0], pixels.lossy
-
-
-def _choose_array(names: list[str], path: Path) -> str:
-    usual = names if len(names) == 1 else [name for name in names if name.lower() in _USUAL_NAMES]
-    if len(usual) != 1:
-        raise SegmenterError(
-            f"{path}: holds the arrays {', '.join(names) or 'none'}; name one of them 'probabilities'"
-        )
-    return usual[0]
-
-
-def _tiff_stack(path: Path) -> np.ndarray | None:
-    """A TIFF's pages or channels, if it has several."""
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
-        array = np.stack([page.asarray() for page in file.pages]) if len(file.series) > 1 else file.asarray()
-    grey = array.ndim == 3 and array.shape[2] == 3 and (array == array[..., :1]).all()
-    return array if array.ndim > 2 and not grey else None
+def _load(path: Path, max_pixels: float, image: np.ndarray | None, scores: bool) -> RoughMask:
+    """If the user has said that it holds `scores`, the channels of a colour TIFF are classes."""
+    if (array := read_array(path, max_pixels)) is not None:
+        return RoughMask(array)
+    stack = read_tiff_stack(path, max_pixels)
+    if stack is not None and not is_picture(stack, scores):
+        return RoughMask(stack)
+    return read_rough_mask(read_pixels(path, max_pixels=max_pixels), path, image)
 
 
 def _fits(size: tuple[int, ...], shape: tuple[int, ...]) -> bool:
@@ -164,9 +155,12 @@ def _sums_to_one(planes: np.ndarray, full: float = 1) -> bool:
 
 
 def _guess_kind(planes: np.ndarray, low: float, high: float, lossy: bool, name: str) -> str:
-    if low < -1e-3:
-        return "logits"
     whole = planes.dtype.kind != "f" or bool((planes[0] == np.rint(planes[0])).all())
+    if low < -1e-3:
+        values = np.unique(planes) if whole and len(planes) == 1 else np.array([])
+        if len(values) > 2 and values[1] >= 0 and not is_graded(planes[0]):
+            raise SegmenterError(f"{name}: {low:g} may mark unlabelled pixels; say --values labels or logits")
+        return "logits"
     if len(planes) > 1:
         if high <= 1.001 or any(_sums_to_one(planes, full) for full in (100, 255, 65535)):
             return "probabilities"
@@ -182,24 +176,31 @@ def _guess_kind(planes: np.ndarray, low: float, high: float, lossy: bool, name: 
     values = np.unique(planes)
     if lossy or (len(values) <= 2 and low in (0, high) and high in (255, 65535)):
         return "probabilities"
-    # Where class numbers change, they jump to any other number, and seldom; a soft map changes all over.
-    changes = (planes[0, 1:] != planes[0, :-1]).mean() if planes.shape[1] > 1 else 0
-    if len(values) > 32 and (high >= 128 or changes > 0.3):
+    if read_trimap(planes[0]) is not None:
         return "probabilities"
-    if high < 128 or len(values) <= 8 or values[-2] < 128:
+    if is_graded(planes[0]):
+        # A faint map could also be percentages, or class numbers that smoothing has blended.
+        changes = (planes[0, 1:] != planes[0, :-1]).mean() if planes.shape[1] > 1 else 0
+        if len(values) > 32 and (high >= 128 or changes > 0.3):
+            return "probabilities"
+    elif high < 128 or len(values) <= 8 or values[-2] < 128:
         return "labels"
     raise SegmenterError(
         f"{name}: {len(values)} grey levels could be class numbers; say --values labels or probabilities"
     )
 
 
-def _from_labels(planes: np.ndarray, name: str) -> tuple[np.ndarray, list[int]]:
+def _from_labels(planes: np.ndarray, name: str, has_void: bool) -> tuple[np.ndarray, list[int]]:
+    """Where a value is negative, or is a void 255 above small class numbers, all classes are as likely."""
     numbers = np.unique(planes)
-    if len(planes) > 1 or (numbers != np.rint(numbers)).any() or numbers[0] < 0 or numbers[-1] >= 2**16:
+    if len(planes) > 1 or (numbers != np.rint(numbers)).any() or not 0 <= numbers[-1] < 2**16:
         raise SegmenterError(f"{name}: labels must be one plane of whole numbers from 0 to 65535")
     if len(numbers) > MOST_CLASSES:
         raise SegmenterError(f"{name}: has {len(numbers)} different labels; the most is {MOST_CLASSES}")
-    found = [int(number) for number in numbers]
+    found = [int(number) for number in numbers if number >= 0]
+    if has_void and len(found) > 2 and found[-1] in (255, 65535) and found[-2] < found[-1] / 4:
+        found.pop()
     found = sorted({*found, 0 if found[0] else 1}) if len(found) == 1 else found
     size = shape_within(planes.shape[1:], MOST_SCORES / len(found))
-    return np.stack([resize_plane(planes[0] == number, size) for number in found]), found
+    shares = np.stack([resize_plane(planes[0] == number, size) for number in found])
+    return shares + (1 - shares.sum(axis=0)).clip(0) / len(found), found

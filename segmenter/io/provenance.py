@@ -1,12 +1,66 @@
-"""The note in an output file that says which image it was made from."""
+"""The stamp in an output file that says which image it was made from."""
 
+import hashlib
 import os
+import re
+from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import unquote_to_bytes
+from urllib.parse import quote, unquote_to_bytes
 
 from PIL import PngImagePlugin
 
 SOURCE_KEY = "segmenter source"
+"""The PNG text with the image's name, which is all that release 0.1.0 recorded."""
+STAMP_KEY = "segmenter stamp"
+_STAMP = re.compile(rb"segmenter-source:([0-9a-f]{32}):([0-9a-f]{32}):([\w.~%-]+);")
+_REACH = 4096
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """An image's name, with digests of its bytes and of its full path. Older results have only the name."""
+
+    name: str
+    content: str = ""
+    place: str = ""
+
+    @classmethod
+    def of(cls, image: Path) -> "Stamp":
+        """The stamp for results of `image`. If it cannot be read, the stamp has no `content`."""
+        place = hashlib.sha256(os.fsencode(os.path.realpath(image))).hexdigest()[:32]
+        if not os.path.isfile(image) or not os.access(image, os.R_OK):  # noqa: PTH113 - never raises
+            return cls(image.name, "", place)
+        with image.open("rb") as file:
+            return cls(image.name, hashlib.file_digest(file, "sha256").hexdigest()[:32], place)
+
+    def __str__(self) -> str:
+        """ASCII text that needs no escaping. It must lie within 4 kB of either end of a file."""
+        return f"segmenter-source:{self.content}:{self.place}:{quote(os.fsencode(self.name))};"
+
+
+def read_stamp(path: Path) -> Stamp | None:
+    """The stamp of an output of any format; None if it has none or cannot be read."""
+    if not os.path.isfile(path):  # noqa: PTH113 - never raises
+        return None
+    try:
+        with path.open("rb") as file:
+            ends = file.read(_REACH)
+            file.seek(max(file.tell(), path.stat().st_size - _REACH))
+            ends += file.read()
+    except OSError:
+        return None
+    if match := _STAMP.search(ends):
+        return Stamp(os.fsdecode(unquote_to_bytes(match[3])), match[1].decode(), match[2].decode())
+    return Stamp(name) if (name := source_of(path)) else None
+
+
+def png_notes(source: str | Stamp) -> PngImagePlugin.PngInfo:
+    """The text chunks that record an image's name, and its stamp if there is one."""
+    notes = PngImagePlugin.PngInfo()
+    notes.add_text(SOURCE_KEY, quote(os.fsencode(source if isinstance(source, str) else source.name)))
+    if isinstance(source, Stamp):
+        notes.add_text(STAMP_KEY, str(source))
+    return notes
 
 
 def source_of(path: Path) -> str | None:

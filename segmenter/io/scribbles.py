@@ -1,6 +1,7 @@
 """Strokes that mark some pixels of each class: as numbers, on a layer, or painted on the photograph."""
 
 import os
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,17 @@ from scipy import ndimage
 from segmenter.arrays.resample import Window
 from segmenter.classes import Classes, Colour, Label, numbered_classes, object_classes
 from segmenter.errors import SegmenterError
-from segmenter.io.decode import decode_pillow
-from segmenter.io.images import ImageSource, Pixels, read_image, read_pixels
+from segmenter.io.colours import unpack_array
+from segmenter.io.decode import decode_pillow, read_header
+from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource, Pixels, read_image, to_srgb
+from segmenter.io.marks import SAME_PAINT, common_colours, is_grabcut_mask, read_trimap
+from segmenter.io.masks import CLEAR, GREY_STEP, Kind, Runs, as_mask, is_cut_out, read_mask_pixels
+from segmenter.io.pixels import check_size, notice, size_text
+from segmenter.io.stacks import ARRAY_SUFFIXES
 
 MOST_CLASSES = 64
 PAINTED = 40
 """A pixel that differs from the photograph by this much in some channel has been painted on."""
-SAME_PAINT = 70
-"""Colours closer than this are one paint, as JPEG and soft brushes blur it."""
 
 
 class _Strokes(NamedTuple):
@@ -26,23 +30,24 @@ class _Strokes(NamedTuple):
 
 
 def read_scribbles(
-    source: ImageSource, image: np.ndarray, window: Window | None = None
+    source: ImageSource,
+    image: np.ndarray,
+    window: Window | None = None,
+    max_pixels: float = DEFAULT_MAX_PIXELS,
 ) -> tuple[np.ndarray, Classes]:
     """Class indices, -1 where unmarked, and their classes. With a box, one kind of stroke is enough."""
     name = str(source) if isinstance(source, str | os.PathLike) else "scribbles"
-    if isinstance(source, str | os.PathLike):
-        pixels = read_pixels(source, max_pixels=4 * image.size)
-    else:
-        pixels = decode_pillow(source) if isinstance(source, Image.Image) else Pixels(np.asarray(source))
-    if pixels.array.ndim not in (2, 3) or pixels.array.dtype.kind not in "buif":
+    pixels = _read(source, image, name, max_pixels)
+    if (
+        pixels.array.ndim not in (2, 3)
+        or pixels.array.shape[2:] > (4,)
+        or pixels.array.dtype.kind not in "buif"
+    ):
         raise SegmenterError(
             f"{name}: expected an image, not {pixels.array.dtype} of shape {pixels.array.shape}"
         )
-    if (found := pixels.array.shape[:2]) != image.shape[:2]:
-        raise SegmenterError(
-            f"{name}: is {found[1]} x {found[0]}, but the image is {image.shape[1]} x {image.shape[0]}"
-        )
-    strokes = _find_strokes(pixels, source, image, name)
+    _check_shape(pixels.array.shape, image, name, max_pixels)
+    strokes = _numbered_strokes(pixels, image, name) or _painted_strokes(pixels, image, name)
     if not strokes.keys:
         raise SegmenterError(f"{name}: has no strokes")
     if len(strokes.keys) == 1 and window is None:
@@ -51,36 +56,89 @@ def read_scribbles(
     return np.array([*order, -1], np.int16)[strokes.marks], classes
 
 
-def _find_strokes(pixels: Pixels, source: ImageSource, image: np.ndarray, name: str) -> _Strokes:
-    array = np.atleast_3d(pixels.array if pixels.palette is None else pixels.palette[pixels.array])
-    colour = array[..., : 3 if array.shape[2] > 2 else 1]
-    grey = not pixels.lossy and bool((colour == colour[..., :1]).all())
-    if pixels.palette is not None or grey:
-        numbers = pixels.array if pixels.palette is not None else colour[..., 0]
-        values = np.unique(numbers)
-        see_through = (
-            pixels.palette is None
-            and array.shape[2] in (2, 4)
-            and array[..., -1].min() < array[..., -1].max()
-        )
-        few = (
-            len(values) <= MOST_CLASSES + 1
-            and values[0] >= 0
-            and values[-1] < 2**16
-            and (values % 1 == 0).all()
-        )
+def _read(source: ImageSource, image: np.ndarray, name: str, max_pixels: float) -> Pixels:
+    if isinstance(source, Image.Image):
+        _check_shape(source.size[::-1], None, name, max_pixels)
+        return decode_pillow(source)
+    if not isinstance(source, str | os.PathLike):
+        return Pixels(np.asarray(source))
+    if Path(source).suffix.lower() not in ARRAY_SUFFIXES:
+        _check_shape(read_header(Path(source)).shape, image, name, max_pixels)
+    return read_mask_pixels(Path(source), max_pixels)
+
+
+def _check_shape(shape: tuple[int, ...], image: np.ndarray | None, name: str, max_pixels: float) -> None:
+    check_size(name, shape, max_pixels)
+    if image is not None and shape[:2] != image.shape[:2]:
+        raise SegmenterError(f"{name}: is {size_text(shape)}, but the image is {size_text(image.shape)}")
+
+
+def _numbered_strokes(pixels: Pixels, image: np.ndarray, name: str) -> _Strokes | None:
+    """The strokes of a grey or palette image with a few values; None for any other."""
+    if pixels.lossy:
+        return None
+    mask = as_mask(pixels, name)
+    numbers, values = mask.values, Runs(mask.values).values
+    is_layer = values[0] == CLEAR and pixels.array.ndim == 3
+    if mask.kind is Kind.COLOUR or is_layer or len(values) > MOST_CLASSES + 1 or values[-1] >= 2**16:
+        return None
+    shown = mask.colours_of(numbers)
+    if _resembles(unpack_array(shown), image, strict=True) or is_cut_out(pixels, image):
+        return None
+    if mask.kind is Kind.PALETTE:
+        if not (shown % GREY_STEP).any() and (trimap := read_trimap(shown & 255)) is not None:
+            return _two_sided(trimap)
         # In a palette that an editor made for a layer or a photograph, index 0 is just some colour.
-        blank = pixels.palette is None or values[-1] < 3 or (numbers == 0).mean() > 0.3
-        if few and blank and not see_through and not _resembles(colour, image, strict=True):
-            keys = [int(value) for value in values if value]
-            return _Strokes(np.where(numbers > 0, np.searchsorted(keys, numbers), -1), keys)
-    if (
-        array.shape[2] in (2, 4)
-        and array[..., -1].min() < array[..., -1].max()
-        and (array[..., -1] == 0).any()
-    ):
-        return _group_paints(read_image(colour), array[..., -1], 0.6 * array[..., -1].max(), name)
-    drawn = read_image(source, max_pixels=4 * image.size)
+        if values[-1] >= 3 and (numbers == 0).mean() <= 0.3:
+            return None
+    elif (trimap := read_trimap(numbers)) is not None:
+        return _two_sided(trimap)
+    elif is_grabcut_mask(numbers):
+        notice(f"{name}: read as an OpenCV GrabCut mask: 0 and 2 are background, 1 and 3 the object")
+        return _two_sided(_sure_marks(numbers))
+    return _by_number(numbers, values.tolist())
+
+
+def _by_number(numbers: np.ndarray, values: list[int]) -> _Strokes:
+    """Zero is unmarked, unless the canvas is a negative number, NaN or the 255 of unlabelled pixels."""
+    blank = numbers < 0
+    if values[-1] in (255, 65535) and len(values) > 2 and (numbers == values[-1]).mean() > 0.5:
+        blank |= numbers == values[-1]
+    if blank.sum() <= np.count_nonzero(numbers == 0):
+        if len(values) == 3 and values[0] != CLEAR and values[0] < values[1] == 0:
+            return _two_sided(np.where(numbers == 0, -1, numbers > 0))  # as -1, 0 and 1
+        blank |= numbers == 0
+    keys = np.unique(numbers[~blank]).tolist()
+    if keys in ([0], [0, 1]):
+        return _two_sided(np.where(blank, -1, numbers))
+    return _Strokes(np.where(blank, -1, np.searchsorted(keys, numbers)), keys)
+
+
+def _two_sided(marks: np.ndarray) -> _Strokes:
+    """From 1 on the object, 0 on the background and -1 elsewhere."""
+    numbers = np.array([2, 1, 0])[marks]
+    keys = [number for number in (1, 2) if (numbers == number).any()]
+    return _Strokes(np.where(marks < 0, -1, np.searchsorted(keys, numbers)), keys)
+
+
+def _sure_marks(numbers: np.ndarray) -> np.ndarray:
+    """The sure values of a GrabCut mask. A side that has none gets the core of its probable area."""
+    marks = np.where(numbers < 2, numbers, -1)
+    for side, margin in ((0, 0.2), (1, 0.6)):
+        if not (marks == side).any():
+            depth = ndimage.distance_transform_edt(numbers == side + 2)
+            marks[depth > margin * depth.max()] = side
+    return marks
+
+
+def _painted_strokes(pixels: Pixels, image: np.ndarray, name: str) -> _Strokes:
+    """The strokes of a transparent layer, a plain canvas or a copy of the photograph."""
+    array = np.atleast_3d(pixels.array if pixels.palette is None else pixels.palette[pixels.array])
+    if is_cut_out(pixels, image):
+        raise SegmenterError(f"{name}: is a cut-out of the image, not strokes; give it as --probabilities")
+    if array.shape[2] in (2, 4) and array[..., -1].min() == 0 < array[..., -1].max():
+        return _group_paints(read_image(array[..., :-1]), array[..., -1], 0.6 * array[..., -1].max(), name)
+    drawn = np.array(to_srgb(pixels, name))
     blank = np.median(drawn[::3, ::3].reshape(-1, 3), axis=0).astype(np.uint8)
     for canvas in (image, blank):
         if _resembles(drawn, canvas):
@@ -111,7 +169,7 @@ def _group_paints(drawn: np.ndarray, strength: np.ndarray, least: float, name: s
     painted = strength > least
     colours, marks = drawn[painted].astype(np.int32), np.full(painted.shape, -1, np.int16)
     core = ndimage.binary_erosion(painted, np.ones((2, 2), bool))[painted]
-    paints = _common_colours(colours[core] if core.sum() > 0.2 * len(colours) else colours)
+    paints = common_colours(colours[core] if core.sum() > 0.2 * len(colours) else colours)
     near = {paint: np.linalg.norm(colours - paint, axis=1) < SAME_PAINT / 2 for paint in paints}
     # A colour found mainly alongside stronger strokes is their soft edge, or JPEG's halo.
     for paint in sorted(paints, key=lambda paint: strength[painted][near[paint]].mean())[:-1]:
@@ -128,22 +186,6 @@ def _group_paints(drawn: np.ndarray, strength: np.ndarray, least: float, name: s
     return _Strokes(marks, paints)
 
 
-def _common_colours(colours: np.ndarray) -> list[Colour]:
-    """The peaks among N x 3 colours: those with a fair share of the pixels, or too pure to be chance."""
-    least = max(1, 0.01 * len(colours))
-    peaks: list[Colour] = []
-    while len(colours):
-        cubes = (colours >> 4) @ [256, 16, 1]
-        fullest = colours[cubes == np.bincount(cubes).argmax()]
-        red, green, blue = peak = np.median(fullest, axis=0).astype(int).tolist()
-        pure = len(fullest) >= 6 and (fullest == peak).all(axis=1).mean() > 0.9
-        if len(fullest) < least and not pure:
-            break
-        peaks.append((red, green, blue))
-        colours = colours[np.linalg.norm(colours - peak, axis=1) > SAME_PAINT]
-    return peaks
-
-
 def _assign(strokes: _Strokes, window: Window | None) -> tuple[list[int], Classes]:
     """The class index of each kind of stroke, and the classes."""
     keys, count = strokes.keys, len(strokes.keys)
@@ -152,7 +194,7 @@ def _assign(strokes: _Strokes, window: Window | None) -> tuple[list[int], Classe
         return [0 if numbers == [2] else 1], object_classes()
     if numbers == [1, 2]:
         return [1, 0], object_classes()
-    if numbers and window is None:
+    if numbers and (window is None or numbers[0] == 0):
         return list(range(count)), numbered_classes(numbers)
     # The background is what was marked farthest out.
     y, x = np.nonzero(strokes.marks >= 0)

@@ -9,7 +9,8 @@ import numpy as np
 from segmenter.arrays.resample import blur, resize_planes
 from segmenter.classes import numbered_classes
 from segmenter.energy.problem import Belief, Problem, solve_shape
-from segmenter.io.probabilities import ProbabilitySource, read_probabilities
+from segmenter.io.pixels import DEFAULT_MAX_PIXELS
+from segmenter.io.probabilities import ProbabilitySource, read_class_probabilities
 from segmenter.methods.base import Method
 from segmenter.methods.presets import preset
 from segmenter.settings import LARGEST_SOLVE, Settings
@@ -26,16 +27,19 @@ class External(Method):
     axis: str | None = None
     kind: str | None = None
     names: Sequence[str] | None = None
+    max_pixels: float = DEFAULT_MAX_PIXELS
 
     def pose(self, image: np.ndarray) -> Problem:
         start, tuned = time.perf_counter(), preset("refine")
-        probabilities, numbers = read_probabilities(self.source, image.shape, self.axis, self.kind)
+        probabilities, classes = read_class_probabilities(
+            self.source, image.shape, self.axis, self.kind, self.max_pixels, image
+        )
+        if self.names is not None:
+            classes = numbered_classes([label.number for label in classes], self.names)
         area = max(tuned.settings.area, min(probabilities[0].size, LARGEST_SOLVE))
         settings = tuned.settings.changed(area=area).changed(**self.changes)
         probabilities = soften(probabilities, image.shape, settings)
-        belief = Belief(
-            probabilities, numbered_classes(numbers, self.names), None, time.perf_counter() - start
-        )
+        belief = Belief(probabilities, classes, None, time.perf_counter() - start)
         return Problem(image, belief, settings, tuned.calibrations, self.seed)
 
 

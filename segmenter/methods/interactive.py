@@ -10,7 +10,7 @@ from segmenter.arrays.resample import Window
 from segmenter.classes import Classes, object_classes
 from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.images import ImageSource
+from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
 from segmenter.io.scribbles import read_scribbles
 from segmenter.methods.base import Method
 from segmenter.methods.presets import preset
@@ -27,6 +27,7 @@ class Interactive(Method):
 
     scribbles: ImageSource | None = None
     box: Box | None = None
+    max_pixels: float = DEFAULT_MAX_PIXELS
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,7 +57,7 @@ class Interactive(Method):
         if self.scribbles is None:
             marks, classes = np.full(image.shape[:2], -1, np.int16), object_classes()
         else:
-            marks, classes = read_scribbles(self.scribbles, image, window)
+            marks, classes = read_scribbles(self.scribbles, image, window, self.max_pixels)
         if window is not None:
             outside = marks < 0
             outside[window] = False

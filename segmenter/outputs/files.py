@@ -1,17 +1,16 @@
 """The files that a segmentation writes. Each appears whole or not at all."""
 
 import io
-import os
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import quote
 
 import numpy as np
-from PIL import Image, PngImagePlugin
+from PIL import Image
 
 from segmenter.arrays.resample import resize_planes
 from segmenter.io.atomic import atomic_path
-from segmenter.io.provenance import SOURCE_KEY
+from segmenter.io.provenance import Stamp, png_notes
+from segmenter.outputs.background import kept_in_cutout
 from segmenter.outputs.overlay import draw_overlay, palette
 from segmenter.result import Result
 
@@ -39,14 +38,13 @@ class Outputs:
         return {kind: self.stem.with_name(self.stem.name + ENDINGS[kind]) for kind in self.kinds}
 
 
-def save_png(picture: Image.Image, path: Path, source: str) -> None:
-    """Write a picture that records the name of the image that it was made from."""
-    notes, encoded = PngImagePlugin.PngInfo(), io.BytesIO()
-    notes.add_text(SOURCE_KEY, quote(os.fsencode(source)))
+def save_png(picture: Image.Image, path: Path, source: str | Stamp) -> None:
+    """Write a picture that records the image that it was made from."""
+    encoded = io.BytesIO()
     picture.save(
         encoded,
         format="PNG",
-        pnginfo=notes,
+        pnginfo=png_notes(source),
         compress_level=1 if picture.width * picture.height > 10**6 else 4,
     )
     with atomic_path(path) as temporary:
@@ -71,15 +69,15 @@ def grey_picture(fractions: np.ndarray) -> Image.Image:
     return Image.fromarray(np.rint(scaled, out=scaled).astype(np.uint8))
 
 
-def cutout_picture(image: np.ndarray, result: Result) -> Image.Image:
-    """The image, transparent (and blank) wherever it has the first class."""
-    alpha = Image.fromarray((result.indices > 0).view(np.uint8) * np.uint8(255))
-    picture = Image.new("RGBA", alpha.size)
-    picture.paste(Image.fromarray(image), mask=alpha)
+def cutout_picture(image: np.ndarray, result: Result, background: str | int | None = None) -> Image.Image:
+    """An RGB or RGBA image, transparent (and blank) also wherever it has the `background` class."""
+    kept = Image.fromarray(kept_in_cutout(result, background).view(np.uint8) * np.uint8(255))
+    picture = Image.new("RGBA", kept.size)
+    picture.paste(Image.fromarray(image), mask=kept)
     return picture
 
 
-def write_pictures(image: np.ndarray, result: Result, paths: dict[str, Path], source: str) -> None:
+def write_pictures(image: np.ndarray, result: Result, paths: dict[str, Path], source: str | Stamp) -> None:
     """Write those of the mask, confidence, overlay and cut-out that `paths` names."""
     makers = {
         "mask": lambda: mask_picture(result),
@@ -92,7 +90,10 @@ def write_pictures(image: np.ndarray, result: Result, paths: dict[str, Path], so
             save_png(make(), paths[kind], source)
 
 
-def write_probabilities(probabilities: np.ndarray, shape: tuple[int, ...], path: Path) -> None:
-    """K x h x w to a float32 .npy file of `shape`, classes last."""
+def write_probabilities(
+    probabilities: np.ndarray, shape: tuple[int, ...], path: Path, stamp: Stamp | None = None
+) -> None:
+    """K x h x w to a float32 .npy file of `shape`, classes last. The stamp follows the array."""
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.save(file, np.ascontiguousarray(resize_planes(probabilities, shape).transpose(1, 2, 0)))
+        file.write(str(stamp or "").encode())

@@ -1,13 +1,20 @@
 """Choosing names for each image's results that replace no other file."""
 
+import itertools
+import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
+from segmenter.errors import SegmenterError
+from segmenter.io.decode import read_header
 from segmenter.io.finding import Found, absolute_path
 from segmenter.io.images import is_own_output
-from segmenter.io.provenance import source_of
+from segmenter.io.provenance import Stamp, read_stamp
 from segmenter.outputs.files import Outputs
+
+_FORMERLY_UNSTAMPED = ("probabilities", "report")
 
 
 def place_outputs(
@@ -15,8 +22,9 @@ def place_outputs(
 ) -> list[Outputs]:
     """Where each image's results go: beside it, or mirrored under `folder`.
 
-    `a.jpg` gives `a.mask.png`, unless that belongs to another image, is an input (an image or one of
-    `others`) or was made by another program. Then it gives `a.jpg.mask.png`.
+    `a.jpg` gives `a.mask.png`, unless one of the files belongs to another image, is an input (an image or
+    one of `others`) or was made by another program. Then it gives `a.jpg.mask.png`, `a.jpg.new.mask.png`,
+    `a.jpg.new2.mask.png` and so on.
     """
     homes = [
         image.parent if folder is None else folder / absolute_path(image).parent.relative_to(found.root)
@@ -25,21 +33,65 @@ def place_outputs(
     claims = Counter(
         str(home / image.stem).casefold() for home, image in zip(homes, found.images, strict=True)
     )
-    inputs = {path.resolve() for path in (*filter(is_own_output, found.images), *others)}
-
-    def is_free(outputs: Outputs, image: Path) -> bool:
-        paths = outputs.paths
-        if inputs and any(path.resolve() in inputs for path in paths.values()):
-            return False
-        owner = source_of(paths["mask"])
-        return owner in (None, image.name) or bool(owner and not (image.parent / owner).exists())
-
-    placed = []
+    inputs = {os.path.realpath(path) for path in (*filter(is_own_output, found.images), *others)}
+    placed: dict[str, Outputs] = {}
     for home, image in zip(homes, found.images, strict=True):
-        outputs, name = Outputs(home / image.stem, kinds), image.name
-        taken = claims[str(outputs.stem).casefold()] > 1
-        while taken or not is_free(outputs, image):
-            outputs, taken = Outputs(home / name, kinds), claims[str(home / name).casefold()] > 0
-            name += ".new"
-        placed.append(outputs)
-    return placed
+        owner = _Owner(image)
+        for name in itertools.chain([image.stem], numbered_names(image.name)):
+            outputs, key = Outputs(home / name, kinds), str(home / name).casefold()
+            if claims[key] > (name == image.stem) or key in placed:
+                continue
+            if inputs and any(os.path.realpath(path) in inputs for path in outputs.paths.values()):
+                continue
+            if owner.may_replace(outputs):
+                placed[key] = outputs
+                break
+    return list(placed.values())
+
+
+def numbered_names(name: str) -> Iterator[str]:
+    """`name`, `name.new`, `name.new2` and so on."""
+    yield from (name, f"{name}.new")
+    yield from (f"{name}.new{number}" for number in itertools.count(2))
+
+
+def is_done(image: Path, outputs: Outputs) -> bool:
+    """Whether the files that `place_outputs` chose are all there, and the image has not changed since."""
+    if not all(map(os.path.exists, outputs.paths.values())):
+        return False
+    contents = {stamp.content for path in outputs.paths.values() if (stamp := read_stamp(path))} - {""}
+    return not contents or contents == {Stamp.of(image).content}
+
+
+class _Owner:
+    """Tells the results of one image from other files. The image is read only if there are any."""
+
+    def __init__(self, image: Path) -> None:
+        self._image = image
+
+    @cached_property
+    def _stamp(self) -> Stamp:
+        return Stamp.of(self._image)
+
+    def may_replace(self, outputs: Outputs) -> bool:
+        paths = outputs.paths
+        stamps = {kind: read_stamp(path) for kind, path in paths.items() if os.path.exists(path)}  # noqa: PTH110
+        is_older = any(stamp and not stamp.content for stamp in stamps.values())
+        for kind, stamp in stamps.items():
+            if stamp is None:
+                ours = is_older and kind in _FORMERLY_UNSTAMPED
+            elif stamp.content:
+                # An image that was moved keeps its content, and one that was edited keeps its place.
+                moved = (stamp.name, stamp.content) == (self._stamp.name, self._stamp.content)
+                ours = moved or stamp.place == self._stamp.place
+            else:
+                ours = stamp.name == self._image.name and (kind == "overlay" or self._fits(paths[kind]))
+            if not ours:
+                return False
+        return True
+
+    def _fits(self, result: Path) -> bool:
+        try:
+            return read_header(result).shape == read_header(self._image).shape
+        except SegmenterError:
+            return False

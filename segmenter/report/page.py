@@ -16,6 +16,7 @@ from segmenter import __version__
 from segmenter.aliases import former_keywords
 from segmenter.io.atomic import atomic_path
 from segmenter.io.colours import hex_text, pack
+from segmenter.io.provenance import Stamp
 from segmenter.io.text import counted
 from segmenter.report import layers, measures
 from segmenter.report.orders import orders
@@ -66,7 +67,12 @@ class Page:
         self._spans[position] = self._spool.tell(), self._spool.write(card.encode("utf-8", "replace"))
 
     def write(
-        self, path: Path, facts: Sequence[str] = (), notes: Sequence[str] = (), terms: str = ""
+        self,
+        path: Path,
+        facts: Sequence[str] = (),
+        notes: Sequence[str] = (),
+        terms: str = "",
+        stamp: Stamp | None = None,
     ) -> None:
         """`facts` say what was run, `notes` what to beware of, and `terms` whose data it is."""
         unlabelled = [
@@ -94,6 +100,7 @@ class Page:
         )
         with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", errors="replace") as file:
             file.writelines(parts)
+            file.write(f"\n<!-- {stamp} -->\n" if stamp else "")
 
     def _cards(self) -> Iterator[Markup]:
         for _, (start, length) in sorted(self._spans.items()):

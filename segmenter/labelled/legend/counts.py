@@ -9,7 +9,7 @@ import numpy as np
 
 from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
-from segmenter.io.masks import CLEAR, GREY_STEP, Kind, Mask, Runs
+from segmenter.io.masks import CLEAR, GREY_STEP, Kind, Mask, Runs, solid_pixels
 
 MOST_VALUES = 1024  # of one mask; past these, only class numbers with a solid area are counted
 
@@ -46,7 +46,7 @@ class MaskCounts:
     def of(cls, path: Path, mask: Mask) -> "MaskCounts":
         runs = Runs(mask.values)
         reach = max(2, min(mask.values.shape) // 100)
-        inner = (None, _inside(mask.values, 1, False), _inside(mask.values, reach, mask.lossy))
+        inner = (None, solid_pixels(mask.values), solid_pixels(mask.values, reach, mask.lossy))
         counts = np.stack([runs.count(where) for where in inner], axis=1).astype(np.int32)
         kept = counts[:, 1] > 0 if mask.kind is Kind.GREY else np.zeros(len(counts), bool)
         kept[np.argsort(-counts[:, 0], kind="stable")[:MOST_VALUES]] = True
@@ -105,22 +105,6 @@ class ValueCounts:
         if self.reading is Reading.COLOUR:
             return Kind.COLOUR
         return Kind.PALETTE if self.has_palette else Kind.GREY
-
-
-def _inside(values: np.ndarray, reach: int, roughly: bool) -> np.ndarray:
-    """Where the pixels `reach` away on all four sides have the same value, or lie outside the image."""
-    inside = np.ones(values.shape, bool)
-    channels = [(values >> shift & 255).astype(np.int16) for shift in (16, 8, 0)] if roughly else [values]
-    for first, second in ((np.s_[reach:], np.s_[:-reach]), (np.s_[:, reach:], np.s_[:, :-reach])):
-        for channel in channels:
-            same = (
-                np.abs(channel[first] - channel[second]) <= 24
-                if roughly
-                else channel[first] == channel[second]
-            )
-            inside[first] &= same
-            inside[second] &= same
-    return inside
 
 
 def _choose_reading(per_mask: list[MaskCounts], numbers_declared: bool) -> Reading:

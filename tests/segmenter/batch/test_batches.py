@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from functools import partial
 from operator import call
 
@@ -80,7 +81,8 @@ def test_a_worker_that_dies_costs_only_its_item():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
-def test_ctrl_c_leaves_only_whole_files(cli, folder, tmp_path):
+@pytest.mark.parametrize("presses", [1, 4])
+def test_ctrl_c_leaves_only_whole_files(cli, folder, tmp_path, presses):
     for number in range(40):
         (folder / f"{number}.png").write_bytes((folder / "a.png").read_bytes())
     command = [sys.executable, "-m", "segmenter", folder, "-o", tmp_path / "out", "-j2"]
@@ -90,7 +92,9 @@ def test_ctrl_c_leaves_only_whole_files(cli, folder, tmp_path):
     )  # a background shell ignores it
     with subprocess.Popen(command, **pipes, text=True, start_new_session=True, preexec_fn=listen) as process:
         process.stdout.readline()
-        os.killpg(process.pid, signal.SIGINT)
+        for _ in range(presses):
+            os.killpg(process.pid, signal.SIGINT)
+            time.sleep(0.02)
         _, err = process.communicate(timeout=120)
     assert process.returncode == 130
     assert "Traceback" not in err

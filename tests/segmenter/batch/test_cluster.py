@@ -35,6 +35,12 @@ def test_a_cluster_gives_the_same_masks_and_scores(cli, cluster, drawings, tiny_
         assert (tmp_path / "here" / name).read_bytes() == (tmp_path / "there/images" / name).read_bytes()
 
 
+def test_relative_paths_reach_the_workers(cli, cluster, copy_case, monkeypatch):
+    monkeypatch.chdir(copy_case("strokes-on-grey"))
+    for option in ("--scribbles", "--probabilities"):
+        assert cli("photo.png", option, "strokes.png", "--scheduler", cluster.scheduler_address)[0] == 0
+
+
 def test_a_worker_ended_mid_run_loses_nothing(cluster):
     results = run_all(call, [partial(time.sleep, 0.1)] * 30, scheduler=cluster.scheduler_address)
     done = [next(results)]

@@ -40,3 +40,15 @@ def test_unwritable_path_is_named(tmp_path, name, cause):
 def test_full_disk_is_one_line(tmp_path):
     with pytest.raises(SegmenterError, match="out: cannot write: No space"), atomic_path(tmp_path / "out"):
         raise OSError(28, "No space left on device")
+
+
+def test_replacing_keeps_permissions_and_follows_a_link(tmp_path):
+    real, link = tmp_path / "real", tmp_path / "link"
+    real.touch()
+    real.chmod(0o640)
+    link.symlink_to(real)
+    with atomic_path(link) as temporary:
+        temporary.write_text("new")
+        assert not temporary.stat().st_mode & 0o077
+    assert link.is_symlink()
+    assert (real.read_text(), real.stat().st_mode & 0o777) == ("new", 0o640)
