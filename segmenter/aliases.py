@@ -57,10 +57,12 @@ MOVED = {
     **_moved_together(
         "io.layouts",
         "labelled.layouts",
-        "class_file coco find image_index labelme layout names pairing shapes sources split_lists splits",
+        "class_file find image_index layout names pairing sources split_lists splits",
     ),
+    **_moved_together("io.layouts", "labelled.layouts.formats", "coco labelme shapes"),
+    "io.legend.conventions": "labelled.legend.conventions labelled.legend.instances",
     **_moved_together(
-        "io.legend", "labelled.legend", "conventions declared groups ignoring legend matching published soft"
+        "io.legend", "labelled.legend", "declared groups ignoring legend matching published soft"
     ),
 }
 """Each former module, and the modules that now hold its names. A former package has none."""

@@ -74,7 +74,7 @@ workers = _group(
 )
 dataset = _group(
     click.option("--images", type=PATH, help="The folder of images, if the layout is not recognised."),
-    click.option("--masks", type=PATH, help="The folder of masks or LabelMe files, or a COCO file."),
+    click.option("--masks", type=PATH, help="The folder of masks or annotations, or one file of them."),
     click.option("--classes", type=PATH, help="A file of class names and colours."),
     click.option(
         "--ignore",
@@ -87,6 +87,12 @@ dataset = _group(
         type=click.Choice(["upright", "stored"]),
         help="How EXIF-rotated photographs were shown when labelled, if their size does not tell.",
     ),
+    click.option(
+        "--mask-values",
+        type=click.Choice(["classes", "objects"]),
+        help="Whether the values of masks are classes, or number the objects of one class.",
+    ),
+    click.option("--skip-empty", is_flag=True, help="Leave out images in which nothing is marked."),
     max_megapixels,
 )
 
@@ -107,6 +113,7 @@ def open_named_dataset(root: Path | None, options: Options, known: "Classes | No
         name: options[name]
         for name in ("images", "masks", "classes", "ignore", "mask_frame", "max_pixels", "seed")
     }
+    named |= {name: options[name] for name in ("mask_values", "skip_empty") if name in options}
     if options.get("scheduler"):  # its workers have another working folder
         root = root and root.absolute()
         named |= {name: value.absolute() for name, value in named.items() if isinstance(value, Path)}

@@ -11,7 +11,8 @@ from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.decode import read_header
 from segmenter.io.pixels import Header, Shape, size_text
 from segmenter.io.text import counted, some
-from segmenter.labelled.layouts.layout import MaskFile, Pair
+from segmenter.labelled.layouts.layout import Pair
+from segmenter.labelled.layouts.names import is_image
 
 FRAMES = ("upright", "stored")
 
@@ -30,7 +31,7 @@ class Fit:
         if self.image.orientation == 1 or self.shape != self.image.stored_shape:
             return frames
         annotation = self.pair.annotation
-        has_own_turn = isinstance(annotation, MaskFile) and read_header(annotation.path).orientation != 1
+        has_own_turn = is_image(annotation.path) and read_header(annotation.path).orientation != 1
         return frames if has_own_turn else frames | {"stored"}
 
 
@@ -55,6 +56,10 @@ def annotation_turns(fits: list[Fit], frame: str | None) -> tuple[dict[Path, int
     unclear = [image for image in turned if len(frames[image]) == 2]
     seen = {name for image in turned if len(frames[image]) == 1 for name in frames[image]}
     notes = []
+    if frame and seen and frame not in seen and not unclear:
+        raise SegmenterError(
+            f"{next(iter(turned))}: its mask has the {seen.pop()} size, so --mask-frame {frame} cannot apply"
+        )
     if unclear and frame is None:
         if len(seen) == 2:
             raise SegmenterError(

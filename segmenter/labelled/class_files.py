@@ -26,7 +26,9 @@ _FIELDS = {
     "ignore": "ignore ignored ignoreineval",
 }
 _TITLES = {title for titles in _FIELDS.values() for title in titles.split()}
-_LISTS = ("classes", "labels", "categories", "id2label", "names", "classnames", "labelmap")
+_LISTS = ("classes", "labels", "categories", "id2label", "label2id", "names", "classnames", "labelmap")
+_PALETTES = ("palette", "colors", "colours", "segmentationcolors")
+_CVAT_LINE = re.compile(r"([^:]+):\s*(\d+,\s*\d+,\s*\d+)?\s*:[^:]*:[^:]*")  # name:colour:parts:actions
 _NUMBER = re.compile(r"([+-]?\d{1,10})(?:[.,]0+)?(?:(?:-|\.\.)(\d{1,10}))?[.)]?")
 _TOKEN = re.compile(r"""[^\s,;:=|"'()\[\]]+""")
 _HEX = re.compile(r"#[0-9a-f]{6}(?:[0-9a-f]{2})?\b", re.IGNORECASE)
@@ -63,6 +65,14 @@ def read_class_file(path: Path) -> list[Entry]:
     return entries
 
 
+def numbered(entries: list[Entry], first: int = 0) -> list[Entry]:
+    """`entries`, numbered in order if they have no numbers. LabelMe's lists begin with `__ignore__` as -1."""
+    if entries[0].number is not None:
+        return entries
+    first -= entries[0].name == "__ignore__"
+    return [replace(entry, number=number) for number, entry in enumerate(entries, first)]
+
+
 def entries_from_json(path: Path, value: Any) -> list[Entry]:
     """Entries from a list of names or records, or a mapping between names and numbers or colours."""
     if isinstance(value, dict):
@@ -70,14 +80,22 @@ def entries_from_json(path: Path, value: Any) -> list[Entry]:
         for key in _LISTS:
             if isinstance(fields.get(key), list | dict) and _colour(fields[key]) is None:
                 entries = entries_from_json(path, fields[key])
-                colours = fields.get("palette") or fields.get("colors") or fields.get("colours")
+                colours = next(filter(None, map(fields.get, _PALETTES)), None)
                 if isinstance(colours, list) and len(colours) >= len(entries):
-                    return [replace(e, colour=_colour(c)) for e, c in zip(entries, colours, strict=False)]
+                    return _with_palette(path, entries, colours)
                 return entries
         return [_from_item(path, key, item) for key, item in value.items()]
     if not isinstance(value, list):
         raise SegmenterError(f"{path}: expected a list or a mapping of classes")
     return [_from_record(f"{path}: class {n}", _as_record(item)) for n, item in enumerate(value, 1)]
+
+
+def _with_palette(path: Path, entries: list[Entry], colours: list[Any]) -> list[Entry]:
+    """The colours go in the order of the classes' numbers, as the keys of a mapping have none."""
+    pairs = list(zip(sorted(entries, key=lambda entry: entry.number or 0), colours, strict=False))
+    if wrong := [colour for _, colour in pairs if _colour(colour) is None]:
+        raise SegmenterError(f"{path}: {wrong[0]!r} is not a colour")
+    return [replace(entry, colour=_colour(colour)) for entry, colour in pairs]
 
 
 def _from_item(path: Path, key: str, value: Any) -> Entry:
@@ -168,7 +186,7 @@ def _from_text(path: Path, text: str) -> list[Entry]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "//"))
+    return line.lstrip(' \t"').startswith(("#", "//", "```"))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -193,16 +211,34 @@ def _from_row(where: str, titles: list[str], cells: list[str]) -> Entry:
 
 def _from_lines(rows: dict[str, str]) -> list[Entry]:
     """Lines without column titles: a name, with a number and a colour before or after it."""
+    cvat = {at: match for at, line in rows.items() if (match := _CVAT_LINE.fullmatch(line.strip()))}
+    if any(match[0].endswith("::") for match in cvat.values()):
+        if others := [at for at in rows if at not in cvat]:
+            raise SegmenterError(f"{others[0]}: expected name:R,G,B:: as on the other lines")
+        return [_from_record(at, {"name": match[1], "colour": match[2]}) for at, match in cvat.items()]
     has_alpha = all(re.search(r"(\b\d+\W+){3}255\W*$", line) for line in rows.values()) and len(rows) > 1
     trimmed = {at: re.sub(r"255\W*$", "", line) if has_alpha else line for at, line in rows.items()}
     records = {where: _split_line(line) for where, line in trimmed.items()}
-    plain = [record for record in records.values() if len(record) == 1]
-    same_name = len(records) > 1 and len({record["name"] for record in records.values()}) == 1
     # In "route 66" among plain names, or "type 1" and "type 2", the number is part of the name.
-    if (plain or same_name) and all(
-        len(records[where]) == 1 or re.fullmatch(r"\D+ \d+", line.strip()) for where, line in rows.items()
-    ):
-        records = {where: {"name": line.strip(" \t,;\"'")} for where, line in rows.items()}
+    longer = {
+        where: match[1]
+        for where, record in records.items()
+        if "number" in record
+        if (
+            match := re.search(
+                rf"({re.escape(record['name'])} {re.escape(record['number'])})(?!\w)", rows[where]
+            )
+        )
+    }
+    numbered_lines = [where for where, record in records.items() if "number" in record]
+    same_name = len(records) > 1 and len({record["name"] for record in records.values()}) == 1
+    # A space before the number, where commas or the like part the columns, does not make it a column.
+    in_column = all(
+        re.search(rf"{re.escape(name)}\s*[,;:=|\t]", rows[where]) for where, name in longer.items()
+    )
+    if len(longer) == len(numbered_lines) and (len(longer) < len(records) or same_name or in_column):
+        for where, name in longer.items():
+            records[where] = records[where] | {"name": name, "number": None}
     return [_from_record(where, record) for where, record in records.items()]
 
 

@@ -8,26 +8,25 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 from segmenter.classes import Classes
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.decode import pillow_header, read_header
 from segmenter.io.images import DEFAULT_MAX_PIXELS, read_image
-from segmenter.io.pixels import Header, check_size, turn_upright
+from segmenter.io.pixels import Header, turn_upright
 from segmenter.io.text import some
-from segmenter.labelled.alignment import Fit, annotation_turns, check_frame
-from segmenter.labelled.class_files import read_class_file
+from segmenter.labelled.alignment import annotation_turns, check_frame
+from segmenter.labelled.class_files import Entry, numbered, read_class_file
 from segmenter.labelled.layouts.class_file import find_class_file
 from segmenter.labelled.layouts.find import find_layout
-from segmenter.labelled.layouts.labelme import embedded_image
-from segmenter.labelled.layouts.layout import Annotation, NoDatasetError, Pair, relative
-from segmenter.labelled.layouts.names import SPLIT_WORDS, SPLITS
+from segmenter.labelled.layouts.layout import Annotation, Layout, NoDatasetError, relative
+from segmenter.labelled.layouts.names import SPLIT_WORDS, SPLITS, is_image
 from segmenter.labelled.layouts.sources import Sources
 from segmenter.labelled.layouts.split_lists import read_split_lists
 from segmenter.labelled.layouts.splits import assign_splits
-from segmenter.labelled.legend.counts import MaskCounts
+from segmenter.labelled.legend.groups import is_background_name
+from segmenter.labelled.legend.instances import MASK_VALUES
 from segmenter.labelled.legend.legend import ClassFile, Legend, build_legend
+from segmenter.labelled.scanning import picture_of, scan, set_aside_empty
 
 __all__ = ["Dataset", "NoDatasetError", "Sample", "open_dataset"]
 
@@ -90,7 +89,7 @@ class Dataset:
 
     def load(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The image (H x W x 3, uint8) and its truth (H x W, int16): positions in `classes`, or -1."""
-        image = read_image(_picture(sample.image), max_pixels=self.max_pixels)
+        image = read_image(picture_of(sample.image), max_pixels=self.max_pixels)
         shape = sample.header.shape if sample.turn == 1 else sample.header.stored_shape
         truth = turn_upright(self.legend.truth(sample.annotation.read(shape, self.max_pixels)), sample.turn)
         if truth.shape != image.shape[:2]:
@@ -139,13 +138,15 @@ def open_dataset(
     known: Classes | None = None,
     progress: Callable[[int, int], None] | None = None,
     mask_frame: str | None = None,
+    mask_values: str | None = None,
+    skip_empty: bool = False,
 ) -> Dataset:
     """Find the pairs, splits and classes of a dataset, reading each mask once.
 
     Args:
-        root: The dataset's folder, or a COCO file in it. Not needed with both `images` and `masks`.
+        root: The dataset's folder, or its one annotation file. Not needed with both `images` and `masks`.
         images: The folder of images, where the layout is not recognised.
-        masks: The folder of masks or of LabelMe files, or a COCO file.
+        masks: The folder of masks or annotation files, or one COCO, VIA or CVAT file.
         classes: A class file; by default the one in the dataset, if any.
         ignore: Numbers, colours or class names to leave out; "none" keeps what would be left out anyway.
         seed: The default seed of `Dataset.with_validation`.
@@ -154,23 +155,42 @@ def open_dataset(
         progress: Called with the number of masks read and their total.
         mask_frame: "upright" or "stored": how images with an EXIF rotation were shown when they were
             labelled, for those whose mask's size does not tell.
+        mask_values: "classes" or "objects": what the values of masks number, where that is in doubt.
+        skip_empty: Leave out the images that have nothing marked, as not yet labelled.
     """
     check_frame(mask_frame)
+    if mask_values not in (None, *MASK_VALUES):
+        raise UsageError(f"--mask-values {mask_values}: choose {' or '.join(MASK_VALUES)}")
     sources = Sources.of(root, images, masks)
     base, files = sources.root, sources.files()
     layout = find_layout(sources, files, max_pixels)
     lists = read_split_lists(files)
     splits, notes = assign_splits(layout.pairs, lists, base, strict=images is None and masks is None)
-    declared = (Path(classes), read_class_file(Path(classes))) if classes else find_class_file(files, base)
+    declared = (Path(classes), read_class_file(Path(classes))) if classes else layout.classes
+    if not declared:
+        used = set(layout.files)
+        declared = find_class_file([path for path in files if is_image(path) or path not in used], base)
     pairs = list({pair.image: pair for members in splits.values() for pair in members}.values())
-    fits, per_mask = _scan(pairs, max_pixels, progress)
+    fits, per_mask, empty_notes = set_aside_empty(
+        *scan(pairs, mask_frame, max_pixels, progress), layout, skip_empty, base
+    )
+    drawn = _drawn_classes(layout, declared[1] if declared else [], mask_values)
     turns, turn_notes = annotation_turns(fits, mask_frame)
     class_file = ClassFile(str(declared[0]), declared[1]) if declared else None
+    if drawn and mask_values == "objects":
+        class_file = None
     legend = build_legend(
-        per_mask, base, drawn=layout.drawn, class_file=class_file, ignore=ignore, known=known
+        per_mask,
+        base,
+        drawn=drawn,
+        class_file=class_file,
+        ignore=ignore,
+        known=known,
+        mask_values=mask_values,
     )
     samples = {}
-    for pair, fit, mask_counts in zip(pairs, fits, per_mask, strict=True):
+    for fit, mask_counts in zip(fits, per_mask, strict=True):
+        pair = fit.pair
         name = relative(pair.image, sources.images if pair.image != pair.annotation.path else base)
         turn = turns.get(pair.image, 1)
         samples[pair.image] = Sample(
@@ -181,36 +201,31 @@ def open_dataset(
     elif legend.published:
         notes.insert(0, f"Recognised as {legend.published.name}. {legend.published.terms}")
     inputs = [*layout.files, *(item.path for item in lists.values()), *(declared[:1] if declared else ())]
+    kept = {
+        name: [samples[p.image] for p in members if p.image in samples] for name, members in splits.items()
+    }
     return Dataset(
         base,
-        {name: [samples[pair.image] for pair in members] for name, members in splits.items()},
+        {name: members for name, members in kept.items() if members},
         legend,
         layout.description,
-        (*notes, *turn_notes, *layout.notes),
+        (*notes, *turn_notes, *empty_notes, *layout.notes),
         tuple(dict.fromkeys(path.absolute() for path in inputs)),
         seed,
         max_pixels,
     )
 
 
-def _scan(
-    pairs: list[Pair], max_pixels: float, progress: Callable[[int, int], None] | None
-) -> tuple[list[Fit], list[MaskCounts]]:
-    fits, per_mask = [], []
-    for done, pair in enumerate(pairs, 1):
-        picture = _picture(pair.image)
-        header = read_header(picture) if isinstance(picture, Path) else pillow_header(picture)
-        check_size(pair.image, header.shape, max_pixels)
-        mask = pair.annotation.read(header.shape, max_pixels)
-        fits.append(Fit(pair, header, (mask.values.shape[0], mask.values.shape[1])))
-        per_mask.append(MaskCounts.of(pair.annotation.path, mask))
-        if progress:
-            progress(done, len(pairs))
-    return fits, per_mask
-
-
-def _picture(path: Path) -> Path | Image.Image:
-    return embedded_image(path) if path.suffix.lower() == ".json" else path
+def _drawn_classes(
+    layout: Layout, entries: list[Entry], mask_values: str | None
+) -> list[tuple[str, int | None]] | None:
+    """The name and number of each class of shapes. Where shapes have only numbers, `entries` name them."""
+    if layout.drawn and mask_values == "objects":
+        return [(name, None) if is_background_name(name) else ("object", 1) for name, _ in layout.drawn]
+    if not layout.drawn or not entries or layout.listed_from is None:
+        return layout.drawn
+    names = {(entry.number or 0) + layout.listed_from: entry.name for entry in numbered(entries)}
+    return [(names.get(number or 0, name), number) for name, number in layout.drawn]
 
 
 def _hold_out(train: list[Sample], seed: int) -> set[Sample]:

@@ -1,19 +1,23 @@
 """Finding the image that an annotation file names."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
 from segmenter.errors import SegmenterError
 from segmenter.io.text import folded
 from segmenter.labelled.layouts.layout import relative
-from segmenter.labelled.layouts.names import path_parts, role, shared_ending, split_of
+from segmenter.labelled.layouts.names import MASK_WORDS, path_parts, role, shared_ending, split_of
+
+_WORD = "|".join(sorted({*MASK_WORDS, "roi", "rois", "roiset", "outlines", "ome"}))
+_TAG = re.compile(rf"([-_. ]+({_WORD}))+$|^({_WORD})([-_. ]+|$)", re.IGNORECASE)
 
 
 class ImageIndex:
     """Images by name. The paths in annotation files are often those of another computer."""
 
     def __init__(self, images: list[Path], root: Path) -> None:
-        self._root = root
+        self.paths, self._root = images, root
         self._by_name: dict[str, list[Path]] = defaultdict(list)
         for image in images:
             self._by_name[folded(image.stem)].append(image)
@@ -21,6 +25,15 @@ class ImageIndex:
     def split(self, path: Path) -> str | None:
         """The split that the folders of `path` name."""
         return split_of(path.parent.relative_to(self._root).parts if path.is_relative_to(self._root) else ())
+
+    def partner(self, source: Path) -> Path | None:
+        """The image of a file named after it, as `a.zip` or `a_RoiSet.zip`, or lies alone beside it."""
+        bare = re.sub(_TAG, "", source.stem)
+        split = self.split(source)
+        if image := self.find(source.stem, source, split) or self.find(bare, source, split):
+            return image
+        beside = [] if bare else [image for image in self.paths if image.parent == source.parent]
+        return beside[0] if len(beside) == 1 else None
 
     def find(self, written: str, source: Path, split: str | None) -> Path | None:
         """The image that best fits the path `written` in the file `source`, which belongs to `split`."""

@@ -5,14 +5,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from segmenter.errors import SegmenterError
-from segmenter.io.masks import Mask, read_mask
+from segmenter.io.masks import Mask, from_one_hot, read_mask
 from segmenter.io.pixels import Shape
+from segmenter.io.stacks import read_tiff_stack
 from segmenter.io.text import counted, some
+from segmenter.labelled.class_files import Entry
 
 # The values in a mask drawn from shapes, besides the positions of the layout's `drawn` classes.
 UNDRAWN = -1
-UNKNOWN = -2
+UNKNOWN = -2  # an object without an area or a class
+UNLABELLED = -3
 
 
 class NoDatasetError(SegmenterError):
@@ -35,8 +40,11 @@ class MaskFile:
     """An annotation that is an image."""
 
     path: Path
+    one_hot: bool = False  # it has a page for each class
 
     def read(self, shape: Shape, max_pixels: float) -> Mask:
+        if self.one_hot and (stack := read_tiff_stack(self.path, max_pixels)) is not None:
+            return Mask(from_one_hot(stack.squeeze(), self.path).astype(np.int32))
         return read_mask(self.path, max_pixels)
 
 
@@ -58,6 +66,8 @@ class Layout:
     notes: list[str] = field(default_factory=list)
     drawn: list[tuple[str, int | None]] | None = None
     files: list[Path] = field(default_factory=list)  # with those that have no partner
+    classes: tuple[Path, list[Entry]] | None = None  # where the format has a class file of its own
+    listed_from: int | None = None  # the number of a class file's first class, where shapes have no names
 
 
 def relative(path: Path, root: Path) -> str:

@@ -3,8 +3,9 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from segmenter.errors import SegmenterError
 from segmenter.io.images import is_own_output
@@ -63,15 +64,44 @@ def describe_files(paths: Iterable[Path], base: Path) -> list[File]:
     return files
 
 
+class Matches(NamedTuple):
+    """Masks with their images, each as (image, mask)."""
+
+    exact: list[tuple[File, File]]
+    extended: list[
+        tuple[File, File]
+    ]  # the mask's name goes on, as in a_mask_2 or a_dog, or only its folder fits
+    strays: list[Path]
+
+
+def match_masks(images: list[File], masks: list[File]) -> Matches:
+    """Find the image of each mask."""
+    finder, matches = _Finder(images), Matches([], [], [])
+    for mask in masks:
+        if image := finder.image_of(mask):
+            matches.exact.append((image, mask))
+        elif image := finder.image_by_start(mask):
+            matches.extended.append((image, mask))
+        else:
+            matches.strays.append(mask.path)
+    return matches
+
+
+def is_second_choice(image: File, mask: File) -> bool:
+    """Whether a mask is named like a preview or an instance mask."""
+    return _is_lesser(_family(mask, image))
+
+
 def pair_masks(images: list[File], masks: list[File], root: Path) -> Layout:
     """Give each mask its image. Of several sets of masks for the same images, one is chosen."""
-    finder = _Finder(images)
+    return choose_masks(match_masks(images, masks), root)
+
+
+def choose_masks(matches: Matches, root: Path) -> Layout:
+    """One mask for each image."""
     families: dict[Family, dict[File, File]] = defaultdict(dict)
-    strays = []
-    for mask in masks:
-        if (image := finder.image_of(mask)) is None:
-            strays.append(mask.path)
-            continue
+    strays = sorted(matches.strays + [mask.path for _, mask in matches.extended])
+    for image, mask in matches.exact:
         other = families[_family(mask, image)].setdefault(image, mask)
         if other is not mask:
             raise SegmenterError(
@@ -106,8 +136,9 @@ class _Finder:
 
     def __init__(self, images: list[File]) -> None:
         self._index: dict[Key, dict[tuple[str, ...], list[tuple[int, File]]]] = defaultdict(dict)
-        self._places = {image.place for image in images}
+        self._by_place = defaultdict(list)
         for image in images:
+            self._by_place[image.place].append(image)
             for inexactness, key in enumerate(image.keys):
                 self._index[key].setdefault(image.place, []).append((inexactness, image))
 
@@ -115,7 +146,7 @@ class _Finder:
         # Starting at the stem finds `a.jpg` for `a.jpg.png`, and sees both of `a.jpg` and `a.png`.
         for key in mask.keys[1:]:
             by_place = self._index.get(key, {})
-            if not key or (mask.place and mask.place in self._places):
+            if not key or (mask.place and mask.place in self._by_place):
                 by_place = {mask.place: by_place.get(mask.place, [])}
             scored = [
                 (self._likeness(image, mask, inexactness), image)
@@ -135,6 +166,16 @@ class _Finder:
                 return first
         return None
 
+    def image_by_start(self, mask: File) -> File | None:
+        """The image whose name a mask's begins with, or that its folder is named after or has to itself."""
+        ends = [found.start() for found in re.finditer(r"[-_. ]+", mask.path.stem)]
+        for start in (*(mask.path.stem[:end] for end in reversed(ends)), mask.path.parent.name):
+            if image := self.image_of(replace(mask, keys=[(), ("/", folded(start))])):
+                return image
+        alone = self._by_place.get(mask.place, []) if mask.place else []
+        is_case = len(alone) == 1 and (not alone[0].keys[-1] or folded(alone[0].path.stem) in mask.place)
+        return alone[0] if is_case and alone[0].path != mask.path else None
+
     @staticmethod
     def _likeness(image: File, mask: File, inexactness: int) -> tuple[int, ...]:
         mine, theirs = (set(words("/".join(file.folders))) for file in (image, mask))
@@ -152,11 +193,17 @@ def _family(mask: File, image: File) -> Family:
     """The words that set this mask, and the others made with it, apart from their images."""
     in_folders = set(words("/".join(mask.folders))) - set(words("/".join(image.folders))) - set(SPLIT_WORDS)
     in_name = set(words(mask.path.stem)) - set(words(image.path.name))
+    if "masks_human" in mask.folders and mask.path.parent.with_name("masks_machine").is_dir():
+        in_folders.add("preview")  # Supervisely's pair of folders
     return frozenset(in_folders | in_name | ({"output"} if is_own_output(mask.path) else set()))
 
 
+def _is_lesser(family: Family) -> bool:
+    return bool(family & _SECOND_CHOICE)
+
+
 def _choose(families: dict[Family, dict[File, File]], root: Path) -> tuple[dict[File, File], list[Path]]:
-    ranked = sorted(families, key=lambda f: (bool(f & _SECOND_CHOICE), -len(families[f]), len(f)))
+    ranked = sorted(families, key=lambda f: (_is_lesser(f), -len(families[f]), len(f)))
     chosen: dict[File, File] = {}
     owner: dict[File, Family] = {}
     passed_over: list[Path] = []
@@ -169,7 +216,7 @@ def _choose(families: dict[Family, dict[File, File]], root: Path) -> tuple[dict[
             continue
         image = contested[0]
         winner = owner[image]
-        is_lesser = bool(family & _SECOND_CHOICE) > bool(winner & _SECOND_CHOICE) or winner < family
+        is_lesser = _is_lesser(family) > _is_lesser(winner) or winner < family
         if not is_lesser and 2 * len(members) > len(families[winner]):
             raise SegmenterError(
                 f"{root}: there are two sets of masks, such as {relative(chosen[image].path, root)} and "

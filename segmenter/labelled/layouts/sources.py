@@ -14,6 +14,7 @@ from segmenter.labelled.layouts.names import MASK_WORDS, is_image, role, words
 
 PathLike = str | os.PathLike[str]
 
+_ANNOTATION_FILES = (".json", ".xml")
 _SYSTEM_FOLDERS = ("__MACOSX", "@eaDir", "lost+found", "$RECYCLE.BIN", "System Volume Information")
 
 
@@ -23,7 +24,7 @@ class Sources:
 
     root: Path
     images: Path
-    masks: Path  # a folder or a JSON file
+    masks: Path  # a folder or one file of annotations
     named: frozenset[str]  # which of the three the user named
 
     @classmethod
@@ -34,14 +35,14 @@ class Sources:
         base = None if root is None else _existing(root, None)
         image_folder, mask_source = (None if p is None else _existing(p, base) for p in (images, masks))
         if base and base.is_file():
-            if base.suffix.lower() != ".json":
+            if base.suffix.lower() not in (*_ANNOTATION_FILES, ".yaml", ".yml"):
                 raise NoDatasetError(f"{root}: is a file; a dataset is a folder of images and their masks")
-            mask_source = base
+            mask_source = base if base.suffix.lower() in _ANNOTATION_FILES else mask_source
             base = base.parent.parent if role(base.parent.name) == "masks" else base.parent
         if image_folder and image_folder.is_file():
             raise UsageError(f"{images}: --images takes a folder")
-        if mask_source and mask_source.is_file() and mask_source.suffix.lower() != ".json":
-            raise UsageError(f"{masks}: --masks takes a folder or a COCO JSON file")
+        if mask_source and mask_source.is_file() and mask_source.suffix.lower() not in _ANNOTATION_FILES:
+            raise UsageError(f"{masks}: --masks takes a folder, or a COCO, VIA or CVAT file")
         given = {"root": base, "images": image_folder, "masks": mask_source}
         base = base or Path(os.path.commonpath([str(image_folder), str(mask_source)]))
         named = frozenset(name for name, path in given.items() if path)

@@ -65,7 +65,7 @@ def _without_zeros(name: str) -> str:
 def _named(line: str, split: str, pairs: list[Pair], index: dict[str, list[int]]) -> list[int]:
     """The pairs that a line names: the whole line is a name or a path, or one of its columns is."""
     image_then_mask = re.split(r"(?<=\.[A-Za-z]{3})\s+|(?<=\.[A-Za-z]{4})\s+", line)
-    for column in [image_then_mask[0], *re.split(r"[,;\t|]", line), line]:
+    for column in [image_then_mask[0], *re.split(r"[,;\t|]", line), line, line.split()[0]]:
         parts = path_parts(column.strip().strip("\"'"))
         if parts and (numbers := index.get(_without_zeros(parts[-1]))):
             fit = {

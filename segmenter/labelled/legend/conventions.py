@@ -117,19 +117,3 @@ def name_objects(groups: list[Group]) -> None:
         groups += [] if members else [Group([], "no pixels", number, name=name)]
         for group in members:
             group.name = name
-
-
-@former_keywords
-def refuse_instances(value_counts: ValueCounts) -> None:
-    """Masks that number their objects 1, 2, 3 and so on would give as many meaningless classes."""
-    if value_counts.reading is Reading.COLOUR or value_counts.lossy:
-        return
-    keys = [value_counts.keys(mask_counts) for mask_counts in value_counts.per_mask]
-    tops = [max(found) for found in keys]
-    if len(set(tops)) >= 3 and max(tops) >= 10 and all(found == list(range(len(found))) for found in keys):
-        raise SegmenterError(
-            f"{value_counts.per_mask[0].path}: the masks seem to number objects (1, 2, 3, ...) "
-            "and not classes; "
-            "make them one class with the line '1-65535 object' in a class file, or list the classes there "
-            "(--classes)"
-        )

@@ -9,26 +9,18 @@ from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import JPEG_TOLERANCE, nearest, pack, voc_colour
 from segmenter.io.text import counted, folded, some
-from segmenter.labelled.class_files import Entry
+from segmenter.labelled.class_files import Entry, numbered
 from segmenter.labelled.legend.counts import Reading, ValueCounts
 from segmenter.labelled.legend.groups import BACKGROUND, Group, is_background_name
 
-_VOID = re.compile(r"_*(void|ignored?|unlabell?ed|don'?t[ _]?care)_*", re.IGNORECASE)
+_VOID = re.compile(r"_*(void|ignored?|unlabell?ed|don'?t[ _]?care)[_*]*", re.IGNORECASE)
 
 Matches = dict[Group, Entry]
 
 
 def is_void(entry: Entry) -> bool:
     """Whether an entry is for pixels without a label."""
-    return entry.ignored or bool(_VOID.fullmatch(entry.name)) or (entry.number or 0) < 0
-
-
-def numbered(entries: list[Entry], first: int = 0) -> list[Entry]:
-    """`entries`, numbered in order if they have no numbers. LabelMe's lists begin with `__ignore__` as -1."""
-    if entries[0].number is not None:
-        return entries
-    first -= entries[0].name == "__ignore__"
-    return [replace(entry, number=number) for number, entry in enumerate(entries, first)]
+    return entry.ignored or bool(_VOID.fullmatch(folded(entry.name))) or (entry.number or 0) < 0
 
 
 @former_keywords

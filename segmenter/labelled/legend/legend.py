@@ -14,8 +14,8 @@ from segmenter.io.colours import hex_text, unpack, voc_colour
 from segmenter.io.masks import CLEAR, Mask, Runs
 from segmenter.io.text import folded, some
 from segmenter.labelled.class_files import Entry
-from segmenter.labelled.layouts.layout import UNDRAWN, UNKNOWN
-from segmenter.labelled.legend import conventions, declared
+from segmenter.labelled.layouts.layout import UNDRAWN, UNKNOWN, UNLABELLED
+from segmenter.labelled.legend import conventions, declared, instances
 from segmenter.labelled.legend.counts import MaskCounts, Reading, ValueCounts
 from segmenter.labelled.legend.groups import BACKGROUND, Group, group_keys, is_background_name
 from segmenter.labelled.legend.ignoring import Ignoring
@@ -73,6 +73,7 @@ def build_legend(
     class_file: ClassFile | None,
     ignore: Sequence[str] | None,
     known: Classes | None,
+    mask_values: str | None = None,
 ) -> Legend:
     """Decide the classes of mask files or, if `drawn` names them, of drawn shapes."""
     entries = class_file.entries if class_file else []
@@ -87,8 +88,13 @@ def build_legend(
     else:
         if not class_file and (published := recognise(value_counts, known)):
             class_file = ClassFile(published.name, published.entries)
-        groups = _from_masks(value_counts, class_file, ignoring, known)
         notes = [f"Masks hold {value_counts.kind.value}" + ", with lossy compression" * value_counts.lossy]
+        groups = instances.find_objects(
+            value_counts, class_file.entries if class_file else [], known, mask_values, notes
+        )
+        if groups:
+            ignoring.mark(groups)
+        groups = groups or _from_masks(value_counts, class_file, ignoring, known)
     if class_file:
         _mark_void(groups, class_file, ignoring)
     own_numbers = {group for group in groups if group.number is not None}
@@ -125,8 +131,6 @@ def _from_masks(
         if group.number is not None and group.number < 0:
             group.ignored = "negative"
     ignoring.mark(groups)
-    if not entries and not known:
-        conventions.refuse_instances(value_counts)
     if ignoring.automatic:
         vouched = {entry.number for entry in entries if entry.number is not None}
         vouched |= {e.colour[0] for e in entries if e.colour and len(set(e.colour)) == 1 and not vouched}
@@ -158,6 +162,7 @@ def _from_shapes(
     ignoring: Ignoring,
 ) -> list[Group]:
     groups = [Group([key], "shapes", number, name=name) for key, (name, number) in enumerate(drawn)]
+    groups.sort(key=lambda group: folded(group.name or "") if group.number is None else "")
     for group in groups:
         if group.is_background:
             group.name = BACKGROUND
@@ -166,7 +171,11 @@ def _from_shapes(
     if UNDRAWN in value_counts.counts:
         groups.append(Group([UNDRAWN], "outside all shapes", name=BACKGROUND))
     if UNKNOWN in value_counts.counts:
-        groups.append(Group([UNKNOWN], "boxes", ignored="objects without a polygon or a mask"))
+        groups.append(
+            Group([UNKNOWN], "boxes, lines or points", ignored="objects without an area or a class")
+        )
+    if UNLABELLED in value_counts.counts:
+        groups.append(Group([UNLABELLED], "pixels of no class", ignored="not labelled"))
     ignoring.mark(groups)
     return declared.match_names(groups, class_file.entries, class_file.source) if class_file else groups
 

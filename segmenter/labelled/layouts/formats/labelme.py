@@ -15,9 +15,9 @@ from segmenter.io.decode import explained
 from segmenter.io.masks import Mask
 from segmenter.io.pixels import Shape, check_size
 from segmenter.io.text import folded, parse_json, read_text
+from segmenter.labelled.layouts.formats.shapes import as_points, class_name, declared_shape, well_formed
 from segmenter.labelled.layouts.image_index import ImageIndex
 from segmenter.labelled.layouts.layout import UNDRAWN, Layout, Pair, listed, relative
-from segmenter.labelled.layouts.shapes import as_points, class_name, declared_shape, well_formed
 
 # The sizes at which LabelMe's own export draws lines and points.
 _LINE_WIDTH = 10

@@ -9,7 +9,7 @@ import numpy as np
 
 from segmenter.errors import SegmenterError
 from segmenter.io.pixels import Shape
-from segmenter.io.text import tidy
+from segmenter.io.text import parse_json, read_text, tidy
 
 
 @contextmanager
@@ -23,6 +23,20 @@ def well_formed(path: Path, what: str) -> Iterator[None]:
         raise SegmenterError(f"{path}: {what} lacks {error}") from error
     except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         raise SegmenterError(f"{path}: {what} is malformed ({tidy(str(error))})") from error
+
+
+def json_documents(files: list[Path], *signs: str) -> Iterator[tuple[Path, Any]]:
+    """The JSON files among `files` whose text has one of `signs`, parsed one at a time."""
+    for path in files:
+        if path.suffix.lower() in (".json", ".geojson"):
+            text = read_text(path)
+            if any(sign in text for sign in signs):
+                yield path, parse_json(path, text)
+
+
+def identity(value: Any) -> str:
+    """An id, whether it was written as 7, 7.0 or "7"."""
+    return str(value).strip().removesuffix(".0")
 
 
 def declared_shape(height: Any, width: Any) -> Shape | None:
