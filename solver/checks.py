@@ -15,20 +15,23 @@ SLACK = 2.0**-46
 _HUGE = 1e100
 
 
-def finite(values: ArrayLike, name: str) -> Floats:
-    """A float64 copy with no NaN or infinity."""
+def finite(values: ArrayLike, name: str, or_infinite: bool = False) -> Floats:
+    """A float64 copy with no NaN, and no infinity unless that is allowed."""
     if np.iscomplexobj(values):
         raise ValueError(f"{name} must be real, not complex")
     array = np.array(values, dtype=np.float64, order="C")
     if not -_HUGE <= array.min(initial=0) <= array.max(initial=0) <= _HUGE:
-        at = int(np.argmin(np.abs(array) <= _HUGE))
-        raise ValueError(f"{name} must be finite (no NaN, at most {_HUGE:g}): entry {at} is {array.flat[at]}")
+        good = (np.abs(array) <= _HUGE) | (np.isinf(array) & or_infinite)
+        if not good.all():
+            at, also = int(good.argmin()), ", or inf for a hard constraint" * or_infinite
+            limits = f"(no NaN, at most {_HUGE:g}){also}"
+            raise ValueError(f"{name} must be finite {limits}: entry {at} is {array.flat[at]}")
     return array
 
 
-def weights(values: ArrayLike, count: int, name: str = "weights") -> Floats:
+def weights(values: ArrayLike, count: int, name: str = "weights", or_infinite: bool = False) -> Floats:
     """`count` non-negative numbers, from as many or from one."""
-    array = finite(values, name)
+    array = finite(values, name, or_infinite)
     if array.size and array.min() < 0:
         at = int(array.argmin())
         raise ValueError(f"{name} must not be negative: entry {at} is {array.flat[at]}")
@@ -84,14 +87,20 @@ def regions(
     return packed.indices.view(np.uint32), offsets, weights(scale, len(packed))[filled]
 
 
-def concave(t: Floats, values: Floats, size: Floats | float) -> None:
-    """Wherever t rises twice running, the middle value must not be below the chord of its neighbours.
-
-    `size` is the magnitude of the function that each value comes from.
-    """
+def sags(t: Floats, values: Floats) -> Floats:
+    """How far each inner value is below the chord of its neighbours; zero unless t rises twice running."""
     left, right = t[1:-1] - t[:-2], t[2:] - t[1:-1]
     sag = (values[:-2] - values[1:-1]) * right + (values[2:] - values[1:-1]) * left
-    convex = (left > 0) & (right > 0) & (sag > SLACK * np.broadcast_to(size, len(t))[1:-1] * (left + right))
+    return np.divide(sag, left + right, out=np.zeros(len(sag)), where=(left > 0) & (right > 0))
+
+
+def concave(t: Floats, values: Floats, size: Floats | float, noise: float = 0.0) -> None:
+    """Wherever t rises twice running, the middle value must not be below the chord of its neighbours.
+
+    `size` is the magnitude of the function that each value comes from, and `noise` any further
+    rounding error in the values.
+    """
+    convex = sags(t, values) > SLACK * np.broadcast_to(size, len(t))[1:-1] + noise
     if convex.any():
         raise ValueError(f"phi is not concave: it bends upwards at {t[convex.argmax() + 1]:g}")
 

@@ -1,10 +1,13 @@
 """A decomposable submodular function, built term by term."""
 
 from collections.abc import Iterable
+from typing import Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from solver import checks
+from solver.arrays import Floats
 from solver.groups import Groups
 from solver.terms.base import Terms
 from solver.terms.concave import Concave, Function
@@ -18,14 +21,26 @@ class Energy:
     """f(A) = c.e_A + sum_j phi_j(w_j.e_A) over the subsets A of n variables, with f(empty) = 0.
 
     `c` has shape (n,). Every argument is copied. Weights are one number for each term, or one for all.
+
+    Hard constraints: a cost of inf keeps its variable out of A, one of -inf keeps it in, and an edge of
+    weight inf is never cut. A set that meets them pays nothing for them, and any other has the value inf.
     """
 
     def __init__(self, c: ArrayLike) -> None:
-        self.c = checks.finite(c, "c")
+        self.c = checks.finite(c, "c", or_infinite=True)
         if self.c.ndim != 1:
             raise ValueError(f"c must be one-dimensional, not of shape {self.c.shape}")
         self.n = len(self.c)
-        self._families: dict[type[Terms], list[Terms]] = {}
+        self._families: dict[object, list[Terms]] = {}
+
+    @classmethod
+    def from_batches(cls, c: Floats, batches: Iterable[Terms]) -> Self:
+        """An energy of ready parts. Nothing is checked, copied or joined."""
+        f = cls([])
+        f.c, f.n = c, len(c)
+        for place, terms in enumerate(batches):
+            f._families[place if type(terms) in f._families else type(terms)] = [terms]
+        return f
 
     def add(self, terms: Terms) -> None:
         """Add a batch of terms of any family. It is taken as it is, unchecked."""
@@ -34,10 +49,17 @@ class Energy:
     @property
     def terms(self) -> list[Terms]:
         """One batch for each family in use. Cuts come last, as they tidy up after the wider terms."""
-        for family, batches in self._families.items():
+        for batches in self._families.values():
             if len(batches) > 1:
-                batches[:] = [family.join(batches)]
+                batches[:] = [batches[0].join(batches)]
         return sorted((batches[0] for batches in self._families.values()), key=lambda t: isinstance(t, Cuts))
+
+    def cuts_apart(self) -> tuple[list[Terms], Cuts]:
+        """The batches that are not cuts, and the cuts, which may have no edges."""
+        terms = self.terms
+        if terms and isinstance(cuts := terms[-1], Cuts):
+            return terms[:-1], cuts
+        return terms, Cuts.empty()
 
     def add_cut(self, edges: ArrayLike, weights: ArrayLike = 1.0, directed: bool = False) -> None:
         """Pay the weight of each of the m x 2 `edges` that has exactly one end in A.
@@ -93,4 +115,9 @@ class Energy:
     def __call__(self, mask: ArrayLike) -> float:
         """The value of the set marked by n booleans."""
         inside = checks.mask(mask, self.n)
-        return float(self.c[inside].sum() + sum(terms.value(inside) for terms in self.terms))
+        costs = self.c[inside]
+        if self.c.min(initial=0) == -np.inf:
+            if (self.c[~inside] == -np.inf).any():
+                return np.inf
+            costs = costs[costs > -np.inf]
+        return float(costs.sum() + sum(terms.value(inside) for terms in self.terms))

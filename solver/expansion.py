@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from solver import persistence
 from solver.arrays import Labels
+from solver.label_constraints import make_feasible
 from solver.labels import LabelEnergy
-from solver.moves import move_energy
+from solver.move_solver import MoveSolver
 from solver.solve import minimize
-from solver.terms.base import ROUNDING
 
 # Settling a label costs a solve, which is repaid only if it holds this share of the variables that are left.
 _WORTH_SETTLING = 0.1
@@ -51,6 +51,7 @@ def expand(g: LabelEnergy, start: ArrayLike | None = None, max_sweeps: int | Non
     labels = g.costs.argmin(axis=1).astype(np.int32) if start is None else g.check(start, "start")
     moves, converged, proved = 0, g.n_labels == 1, g.n_labels == 1
     if not converged and max_sweeps != 0:
+        make_feasible(g, labels)
         rest, free, settling = _settle(g, labels)
         labels[free], moves, converged = _sweep(rest, labels[free], max_sweeps)
         moves, proved = moves + settling, not rest.n
@@ -86,14 +87,8 @@ def _settle(g: LabelEnergy, labels: Labels) -> tuple[LabelEnergy, np.ndarray, in
 def _sweep(g: LabelEnergy, labels: Labels, max_sweeps: int | None) -> tuple[Labels, int, bool]:
     """Expansion moves, commonest label first. Return the labels, the moves, and whether they converged."""
     order = np.argsort(-np.bincount(labels, minlength=g.n_labels), kind="stable").tolist()
-    moves, idle, exact = 0, 0 if g.n else g.n_labels, True
+    solver, moves, idle = MoveSolver(g), 0, 0 if g.n else g.n_labels
     while idle < g.n_labels and (max_sweeps is None or moves < max_sweeps * g.n_labels):
         alpha = order[moves % g.n_labels]
-        f = move_energy(g, labels, alpha)
-        best = minimize(f, start=np.zeros(g.n, bool))
-        moves, idle, exact = moves + 1, idle + 1, exact and best.certified
-        # A gain within rounding error is a tie, and taking ties could go round for ever.
-        if best.value < -4 * ROUNDING * np.abs(f.c[best.mask]).sum():
-            labels[best.mask] = alpha
-            idle = 1
-    return labels, moves, exact and idle == g.n_labels
+        moves, idle = moves + 1, 1 if solver.expand(labels, alpha) else idle + 1
+    return labels, moves, solver.exact and idle == g.n_labels

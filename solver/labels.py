@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver import checks
+from solver import checks, summation
 from solver.arrays import Floats, Labels
 from solver.groups import Groups, integers
 from solver.jit import kernel
@@ -17,14 +17,21 @@ class LabelEnergy:
     """g(labels) = sum_k costs[k, labels[k]] + the weights of all pairs whose labels differ.
 
     `costs` is n x K. A pair is an edge, or any two members of a region. Every argument is copied.
+    A cost of inf forbids a label, and an edge of weight inf makes its ends agree.
     """
 
     def __init__(self, costs: ArrayLike) -> None:
-        self.costs = checks.finite(costs, "costs")
+        self.costs = checks.finite(costs, "costs", or_infinite=True)
         if self.costs.ndim != 2 or self.costs.shape[1] == 0:
             raise ValueError(f"costs must have shape (n, K) with K > 0, not {self.costs.shape}")
+        if self.costs.min(initial=0) == -np.inf:
+            raise ValueError("costs must not be -inf: to force a label, give the others a cost of inf")
+        if self.costs.max(initial=0) == np.inf and (barred := self.costs.min(axis=1) == np.inf).any():
+            raise ValueError(
+                f"the hard constraints contradict each other: every cost of variable {barred.argmax()} is inf"
+            )
         self.n, self.n_labels = self.costs.shape
-        self.cuts = Cuts(np.zeros((0, 2), np.uint32), np.zeros(0), np.zeros(0))
+        self.cuts = Cuts.empty()
         self.regions = Regions(np.zeros(0, np.uint32), np.zeros(1, np.int64), np.zeros(0))
 
     def add_cut(self, edges: ArrayLike, weights: ArrayLike = 1.0) -> None:
@@ -61,13 +68,13 @@ class LabelEnergy:
 
 @kernel
 def _value(costs: Floats, edges: Edges, cliques: Cliques, labels: Labels, counts: np.ndarray) -> float:
-    total = 0.0
+    total = 0.0, 0.0
     for k in range(len(labels)):
-        total += costs[k, labels[k]]
+        total = summation.add(total, costs[k, labels[k]])
     ends, prices, _ = edges
     for e in range(len(ends)):
         if labels[ends[e, 0]] != labels[ends[e, 1]]:
-            total += prices[e]
+            total = summation.add(total, prices[e])
     members, offsets, weights = cliques
     for j in range(len(weights)):
         pairs = 0
@@ -75,10 +82,10 @@ def _value(costs: Floats, edges: Edges, cliques: Cliques, labels: Labels, counts
             label = labels[members[i]]
             pairs += i - offsets[j] - counts[label]
             counts[label] += 1
-        total += weights[j] * pairs
+        total = summation.add(total, weights[j] * pairs)
         for label in range(len(counts)):
             counts[label] = 0
-    return total
+    return summation.total(total)
 
 
 @kernel
@@ -87,8 +94,13 @@ def _subtract_agreement(out: Floats, edges: Edges, cliques: Cliques, labels: Lab
     ends, prices, _ = edges
     for e in range(len(ends)):
         a, b = ends[e, 0], ends[e, 1]
-        out[a, labels[b]] -= prices[e]
-        out[b, labels[a]] -= prices[e]
+        if prices[e] < np.inf:
+            out[a, labels[b]] -= prices[e]
+            out[b, labels[a]] -= prices[e]
+            continue
+        for label in range(len(pulls)):
+            out[a, label] += 0.0 if label == labels[b] else np.inf
+            out[b, label] += 0.0 if label == labels[a] else np.inf
     members, offsets, weights = cliques
     for j in range(len(weights)):
         start, stop = np.uint64(offsets[j]), np.uint64(offsets[j + 1])

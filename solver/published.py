@@ -8,11 +8,14 @@ It is here for reference and comparison; `minimize` is exact and far faster. Fiv
 - the gradient of Appendix G takes O(n log n), by running sums.
 """
 
+from typing import Any
+
 import numpy as np
 
 from solver import certificate
 from solver.arrays import Floats, Mask
 from solver.budget import Budget, Callback
+from solver.constraints import settle
 from solver.energy import Energy
 from solver.result import Reason, Result
 
@@ -36,6 +39,11 @@ def minimize_published(
     """
     if not 0 < epsilon < np.inf:
         raise ValueError(f"epsilon must be positive and finite, not {epsilon}")
+    if settled := settle(f, huge=False):
+        limits: dict[str, Any] = {"max_iter": max_iter, "time_limit": time_limit, "callback": callback}
+        return settled.restore(
+            minimize_published(settled.energy, epsilon, early_stopping=early_stopping, **limits)
+        )
     budget = Budget(max_iter, time_limit, callback)
     bend, error = np.sum([(0, 0), *(terms.curvature() for terms in f.terms)], axis=0)
     # Overestimates are safe, and keep a nearly modular function from dividing by zero.

@@ -28,6 +28,7 @@ class Result:
     x: Floats = field(repr=False)  # the last point of [0, 1]^n
     iterations: int
     duals: tuple[Floats, ...] = field(default=(), repr=False)  # for a warm start
+    flow_iterations: int = 0  # how many of the iterations were spent in the max-flow finish
 
     @property
     def gap(self) -> float:

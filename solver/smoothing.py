@@ -4,6 +4,7 @@ import numpy as np
 
 from solver import certificate
 from solver.arrays import Floats
+from solver.constraints import settle
 from solver.energy import Energy
 
 
@@ -16,6 +17,8 @@ def smoothed(f: Energy, mu: float, *, tol: float = 1e-3, max_iter: int = 100) ->
     """
     if not 0 < mu < np.inf:
         raise ValueError(f"mu must be positive and finite, not {mu}")
+    if settled := settle(f, huge=False):
+        f = settled.energy
     stiffness = np.zeros(f.n)
     for terms in f.terms:
         terms.add_stiffness(stiffness)

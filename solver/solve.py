@@ -1,23 +1,20 @@
-"""`minimize`: where a descent starts, and when it stops."""
+"""`minimize`: where a solve starts, and which methods it takes."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solver import certificate, checks
-from solver.arrays import Floats
-from solver.averaging import Averager
+from solver.arrays import Floats, Mask
 from solver.budget import Budget, Callback
+from solver.constraints import settle
 from solver.energy import Energy
+from solver.flow.finish import finish
+from solver.flow.handover import Handover
+from solver.flow.mincut import applies
 from solver.result import Result
 from solver.slg import Descent
+from solver.stopping import NEGLIGIBLE, descend
 
-# Once the gap is down to the rounding error of the large terms, small terms may still be unsettled. They get
-# this many more surveys, unless the gap is negligible on any scale in use.
-_PATIENCE = 12
-_NEGLIGIBLE = 1e-9
-# A solve has stalled after this many iterations with no fall in the gap, or this many proofs that fail.
-_STALLED_ITERATIONS = 20_000
-_STALLED_PROOFS = 50
 _POLISH_ITERATIONS = 300
 
 
@@ -41,59 +38,55 @@ def minimize(
     """
     if not 0 <= tol < np.inf:
         raise ValueError(f"tol must be finite and zero or more, not {tol}")
-    budget = Budget(max_iter, time_limit, callback)
-    result = _run(Descent(f, *_starting_point(f, start)), tol, budget)
-    if result.certified and result.gap > max(tol, _NEGLIGIBLE) * abs(result.value) + _NEGLIGIBLE:
+    return solve(f, *_starting_point(f, start), tol, Budget(max_iter, time_limit, callback))
+
+
+def solve(
+    f: Energy, mask: Mask, duals: list[Floats], tol: float, budget: Budget, flow_first: bool = False
+) -> Result:
+    """Minimise from a set and a feasible dual point, which is overwritten.
+
+    With `flow_first`, the max-flow finish does not wait for SLG to prove slow.
+    """
+    if settled := settle(f):
+        # The moderated energy has another value, so a tolerance would mean something else.
+        duals = certificate.feasible(settled.energy, duals)
+        return settled.restore(_solve(settled.energy, mask, duals, 0.0, budget, flow_first))
+    return _solve(f, mask, duals, tol, budget, flow_first)
+
+
+def _solve(
+    f: Energy, mask: Mask, duals: list[Floats], tol: float, budget: Budget, flow_first: bool
+) -> Result:
+    result = finish(f, mask, duals, tol, budget) if flow_first and applies(f) else None
+    if result is None:
+        result = _search(Descent(f, mask.astype(np.float64), duals), tol, budget, not flow_first)
+    if result.certified and result.gap > max(tol, NEGLIGIBLE) * abs(result.value) + NEGLIGIBLE:
         # Huge forces in the dual may be hiding small weights in their rounding error. They are often only
         # left over from the search, and a fresh dual at the answer does without them.
         budget.tighten(2 * budget.iterations + _POLISH_ITERATIONS)
-        again = _run(Descent(f, *_starting_point(f, result.mask), step=1 / result.gap), tol, budget)
+        fresh = [terms.first_dual() for terms in f.terms]
+        again = _search(Descent(f, result.mask.astype(np.float64), fresh, 1 / result.gap), tol, budget, False)
         if again.certified and again.value <= result.value:
             return again
     return result
 
 
-def _run(descent: Descent, tol: float, budget: Budget) -> Result:
-    f, averager = descent.f, Averager()
-    # The survey's gap is an estimate: it says when the real bounds are worth computing.
-    promising = tol * float(np.abs(f.c).sum()) if tol else 0.0
-    best_gap, best_at, waited, failed = np.inf, 0, 0, 0
-    while True:
-        gap = descent.survey()
-        if gap < 0.9 * best_gap:
-            best_gap, best_at = gap, budget.iterations
-        waited += gap <= descent.rounding
-        reason = budget.report(gap, descent.x) or budget.spent()
-        if failed > _STALLED_PROOFS or budget.iterations > best_at + _STALLED_ITERATIONS:
-            reason = reason or "stalled"
-        settled = gap <= descent.rounding and (gap <= _NEGLIGIBLE or waited > _PATIENCE)
-        if reason or settled or gap <= promising:
-            mask = descent.mask
-            if reason:
-                mask = min(mask, certificate.best_level_set(f, descent.x), key=f)
-            value, lower_bound, certified = certificate.bounds(f, mask, descent.duals, tol)
-            reason = "certified" if certified else reason
-            if reason:
-                return Result(mask, value, lower_bound, reason, descent.x, budget.iterations, descent.duals)
-            promising = tol * abs(lower_bound)
-            if settled:  # what stands in the way is rounding error from a coarser stage of the search
-                step = 1 / (value - lower_bound) if value > lower_bound else None
-                descent = Descent(f, descent.x, certificate.feasible(f, descent.duals), step)
-                descent.survey()
-                waited, failed = 0, failed + 1
-        descent = averager.better(descent, gap, budget.iterations) or descent
-        for _ in range(min(descent.run_length(), 1 + budget.iterations // 2)):
-            moved = descent.iterate()
-            budget.iterations += 1
-            if not moved or budget.spent():
-                break
+def _search(descent: Descent, tol: float, budget: Budget, may_finish: bool) -> Result:
+    """SLG; if that is slow, the max-flow finish; and if that gives up, SLG again from where it left off."""
+    f = descent.f
+    outcome = descend(descent, tol, budget, Handover() if may_finish and applies(f) else None)
+    if isinstance(outcome, Result):
+        return outcome
+    finished = finish(f, outcome.mask, [v.copy() for v in outcome.duals], tol, budget)
+    return finished or _search(outcome, tol, budget, False)
 
 
-def _starting_point(f: Energy, start: Result | ArrayLike | None) -> tuple[Floats, list[Floats]]:
+def _starting_point(f: Energy, start: Result | ArrayLike | None) -> tuple[Mask, list[Floats]]:
     duals = [terms.first_dual() for terms in f.terms]
     if isinstance(start, Result):
         if [len(v) for v in start.duals] == [len(v) for v in duals]:
             duals = certificate.feasible(f, start.duals)
         start = start.mask
     mask = f.c < 0 if start is None else checks.mask(start, f.n, "start")
-    return mask.astype(np.float64), duals
+    return mask, duals

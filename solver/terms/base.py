@@ -76,6 +76,12 @@ class Terms(ABC):
         1 / step, and subtract step times the change from u. Return the sum of squared changes to u.
         """
 
+    def add_gain_bounds(self, out: Floats) -> None:
+        """Add to out[k] a bound on the size of the change in value when k joins any set."""
+        modular = np.zeros(len(out))
+        self.add_dual(self.first_dual(), modular)
+        out += np.abs(modular) + self.curvature()[0]
+
     @abstractmethod
     def add_stiffness(self, out: Floats) -> None:
         """Add a diagonal bound on the curvature of the terms, each smoothed with mu_j = 1 / strength."""

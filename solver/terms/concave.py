@@ -16,6 +16,9 @@ Function = Callable[[Any], Any]
 _GRID = 257
 # Up to this many variables, phi is checked at every value that w.e_A can take.
 _ENUMERATED = 10
+# Rounding error is measured at this many places, over these fractions of the range. It is never believed to
+# be more than _NOISIEST of phi's size.
+_PROBES, _SPANS, _NOISIEST = 32, 2.0 ** np.array([-13, -22, -31]), 0.01
 
 
 class Checked:
@@ -36,14 +39,29 @@ class Checked:
         samples = np.unique(np.minimum(samples, total))
         if not _takes_arrays(phi, samples):
             self._phi = np.vectorize(phi, otypes=[float])
+        self._noise = _rounding_error(self._phi, total)
         self.samples = self(samples)
         self._scale = float(np.abs(self.samples).max())
+        self(np.linspace(0, total, 9))  # a slight convexity stands out from rounding error over long spans
 
     def __call__(self, t: Floats) -> Floats:
         values = checks.finite(self._phi(t.copy()), "phi")
         if len(t) > 2:
-            checks.concave(t, values, max(self._scale, np.abs(values).max()))
+            checks.concave(t, values, max(self._scale, np.abs(values).max()), self._noise)
         return values
+
+
+def _rounding_error(phi: Function, total: float) -> float:
+    """The error in phi's values, which a formula such as log(1 + t) makes far larger than their last digit.
+
+    Over a short span, rounding error bends phi upwards as much as over a long one. True convexity fades with
+    the square of the span, and a dent shows only in a few places.
+    """
+    places, widths = np.modf(np.arange(1, _PROBES + 1) * np.sqrt([[2], [3]]))[0]
+    t = total * (0.05 + 0.9 * places[:, None] + _SPANS[:, None, None] * np.c_[0 * widths, widths, widths + 1])
+    values = checks.finite(phi(t.flatten()), "phi")
+    sags = checks.sags(t.ravel(), values)[::3].reshape(len(_SPANS), _PROBES)
+    return min(16 * max(np.sort(sags)[:, -_PROBES // 8].max(), 0), _NOISIEST * np.abs(values).max())
 
 
 def _takes_arrays(phi: Function, t: Floats) -> bool:

@@ -6,13 +6,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver import checks
+from solver import checks, summation
 from solver.arrays import Floats, Indices, Mask, Offsets
+from solver.flow.residual import Adjacency, adjacency
 from solver.jit import kernel
 from solver.terms.base import INSIDE, MOVING, States, Survey, Terms
 
-# An edge costs far less to update than a region and carries news only one hop, so edges are swept several
-# times a step, over-relaxed as in SOR. Sweeps go there and back: one way only, they can cycle for ever.
+# An edge costs far less to update than a region and propagates a change only one hop, so edges are swept
+# several times a step, over-relaxed as in SOR. Sweeps go there and back: one way only, they can cycle.
 _SWEEPS = 4
 _RELAXATION = 1.6
 # Neighbouring edges share a variable, so each update waits for the last. Distant ones can overlap.
@@ -30,12 +31,18 @@ class Cuts(Terms):
 
     def __init__(self, ends: Indices, forward: Floats, backward: Floats) -> None:
         self.edges = Edges(ends, forward, backward)
+        self._adjacency: dict[int, Adjacency] = {}
+
+    @classmethod
+    def empty(cls) -> Self:
+        """No edges."""
+        return cls(np.zeros((0, 2), np.uint32), np.zeros(0), np.zeros(0))
 
     @classmethod
     def checked(cls, n: int, edges: ArrayLike, weights: ArrayLike, directed: bool = False) -> Self:
         """Edges or arcs from a caller's arguments."""
         ends = checks.edges(edges, n)
-        forward = checks.weights(weights, len(ends))
+        forward = checks.weights(weights, len(ends), or_infinite=True)
         return cls(ends, forward, np.zeros(len(ends)) if directed else forward)
 
     @classmethod
@@ -61,6 +68,27 @@ class Cuts(Terms):
     @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
         return cls(*map(np.concatenate, zip(*(batch.edges for batch in batches), strict=True)))
+
+    def reweighted(self, forward: Floats, backward: Floats) -> "Cuts":
+        """The same edges at other prices."""
+        cuts = Cuts(self.edges.ends, forward, backward)
+        cuts._adjacency = self._adjacency
+        return cuts
+
+    def adjacency(self, n: int) -> Adjacency:
+        """The arcs at each of n variables. Built once, for these cuts and all reweighted copies."""
+        if n not in self._adjacency:
+            self._adjacency[n] = adjacency(self.edges.ends, n)
+        return self._adjacency[n]
+
+    def select(self, chosen: Indices) -> tuple["Cuts", Indices]:
+        """The chosen edges, and the positions of their part of the dual."""
+        ends, forward, backward = self.edges
+        return Cuts(ends.take(chosen, axis=0), forward.take(chosen), backward.take(chosen)), chosen
+
+    def add_gain_bounds(self, out: Floats) -> None:
+        ends, forward, backward = self.edges
+        out += np.bincount(ends.ravel(), np.repeat(np.maximum(forward, backward), 2), len(out))
 
     def value(self, mask: Mask) -> float:
         return _value(self.edges, mask)
@@ -118,19 +146,18 @@ class Cuts(Terms):
 @kernel
 def _value(edges: Edges, mask: Mask) -> float:
     ends, forward, backward = edges
-    total = 0.0
+    total = 0.0, 0.0
     for e in range(len(ends)):
         if mask[ends[e, 0]] != mask[ends[e, 1]]:
-            total += forward[e] if mask[ends[e, 0]] else backward[e]
-    return total
+            total = summation.add(total, forward[e] if mask[ends[e, 0]] else backward[e])
+    return summation.total(total)
 
 
 @kernel
 def _add_flows(ends: Indices, v: Floats, g: Floats) -> None:
     for e in range(len(ends)):
-        if v[e] != 0.0:
-            g[ends[e, 0]] += v[e]
-            g[ends[e, 1]] -= v[e]
+        g[ends[e, 0]] += v[e]
+        g[ends[e, 1]] -= v[e]
 
 
 @kernel

@@ -6,6 +6,7 @@ A family of this form is a subclass with `heights` and `join`. It may override o
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -106,6 +107,28 @@ class Potentials(Terms):
             moved += float(np.square(change).sum())
         return moved
 
+    def select(self, chosen: Indices | Offsets) -> tuple["Potentials", Offsets]:
+        """The chosen terms, in rising order, and the positions of their part of the dual."""
+        terms = chosen.astype(np.int64)
+        at = segments.entries(self.offsets, terms)
+        return self._selected(terms, at), at
+
+    def project_some(self, v: Floats, chosen: Offsets) -> None:
+        """`project`, for the chosen terms only."""
+        if len(chosen):
+            part, at = self.select(chosen)
+            part.project(nearest := v[at])
+            v[at] = nearest
+
+    def _selected(self, chosen: Offsets, at: Offsets) -> "Potentials":
+        return _Selection(self, chosen, at)
+
+    def add_gain_bounds(self, out: Floats) -> None:
+        term, totals = np.repeat(np.arange(len(self.sizes)), self.sizes), self._spread(self.totals)
+        first = self.heights(term, np.minimum(self.w, totals))
+        last = self._spread(self._at(self.totals)) - self.heights(term, np.maximum(totals - self.w, 0))
+        self.add_dual(np.maximum(abs(first), abs(last)), out)
+
     def add_stiffness(self, out: Floats) -> None:
         self.add_dual(self._springs, out)
 
@@ -198,6 +221,21 @@ class Potentials(Terms):
         _subtract_levels(ranked, w[order], heights, segments.offsets_of(self.sizes[terms]))
         z[order] = ranked
         return w * z
+
+
+class _Selection(Potentials):
+    """Some of the terms of a batch."""
+
+    def __init__(self, batch: Potentials, chosen: Offsets, at: Offsets) -> None:
+        super().__init__(batch.members[at], segments.offsets_of(batch.sizes[chosen]), batch.w[at])
+        self._batch, self._chosen = batch, chosen
+
+    @classmethod
+    def join(cls, batches: Sequence[Self]) -> Self:
+        raise TypeError("a selection is the only batch of its family")
+
+    def heights(self, term: Offsets, t: Floats) -> Floats:
+        return self._batch.heights(self._chosen[term], t)
 
 
 @kernel

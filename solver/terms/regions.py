@@ -6,11 +6,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from solver import summation
 from solver.arrays import Floats, Indices, Mask, Offsets
 from solver.jit import kernel
 from solver.terms.base import INSIDE, MAX_RATE, MOVING, ROUNDING, States, Survey
 from solver.terms.pooling import pool
 from solver.terms.potentials import Potentials
+from solver.terms.segments import offsets_of
 
 # The widest spread of a point to project, in strengths: 2 from the dual vector, and the rest from x.
 _SPREAD = 2 + MAX_RATE
@@ -41,6 +43,9 @@ class Regions(Potentials):
     @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
         return cls(*cls.join_members(batches), np.concatenate([batch.cliques.weights for batch in batches]))
+
+    def _selected(self, chosen: Offsets, at: Offsets) -> Potentials:
+        return Regions(self.members[at], offsets_of(self.sizes[chosen]), self.cliques.weights[chosen])
 
     def heights(self, term: Offsets, t: Floats) -> Floats:
         return self.cliques.weights[term] * t * (self.sizes[term] - t)
@@ -84,13 +89,13 @@ def _scratch(size: int) -> _Scratch:
 @kernel
 def _value(cliques: Cliques, mask: Mask) -> float:
     members, offsets, weights = cliques
-    total = 0.0
+    total = 0.0, 0.0
     for j in range(len(weights)):
         inside = 0
         for i in range(np.uint64(offsets[j]), np.uint64(offsets[j + 1])):
             inside += mask[members[i]]
-        total += weights[j] * (inside * (offsets[j + 1] - offsets[j] - inside))
-    return total
+        total = summation.add(total, weights[j] * (inside * (offsets[j + 1] - offsets[j] - inside)))
+    return summation.total(total)
 
 
 @kernel

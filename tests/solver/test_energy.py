@@ -85,6 +85,18 @@ def test_a_dent_between_the_samples_of_phi_is_caught_during_the_solve():
         solver.minimize(f, max_iter=100)
 
 
+@pytest.mark.parametrize("scale", [1, 1e-3, 1e-6])
+def test_rounding_error_in_phi_is_not_taken_for_convexity(scale):
+    w = scale * np.array([6e-7, 3e-7, 8e-7])
+    for phi in (lambda t: np.log(1 + t), lambda t: 1000 * (1 - np.exp(-t)), lambda t: np.sqrt(1 + t) - 1):
+        f = solver.Energy(phi(w) * [-2, -0.5, -2])
+        f.add_concave([0, 1, 2], w, phi)
+        r = solver.minimize(f, max_iter=500)
+        assert (r.certified, r.mask.tolist()) == (True, [True, False, True])
+    with pytest.raises(ValueError, match="phi is not concave"):
+        f.add_concave([0, 1, 2], w, lambda t: np.log(1 + t) + t * t / w.sum())
+
+
 def test_arguments_are_copied():
     c, edges, d, members = np.array([-1.0, 2.0]), np.array([[0, 1]], np.uint32), np.ones(1), np.arange(2)
     f = solver.Energy(c)

@@ -112,4 +112,4 @@ def test_bad_labels_and_costs_are_refused():
     with pytest.raises(ValueError, match="costs must have shape"):
         solver.LabelEnergy([1, 2])
     with pytest.raises(ValueError, match="costs must be finite"):
-        solver.LabelEnergy([[0, np.inf]])
+        solver.LabelEnergy([[0, np.nan]])

@@ -211,13 +211,13 @@ def test_solves_repeat_exactly():
 def test_ctrl_c_ends_a_long_solve():
     script = """if True:
         import numpy as np, solver
-        n = 300_000  # news from the two ends needs a great many iterations to cross the chain
-        c = np.zeros(n)
-        c[[0, -1]] = -5, 5
-        f = solver.Energy(c)
-        f.add_cut(np.c_[np.arange(n - 1), np.arange(1, n)])
+        side = 1000  # noise under strong edges, which takes seconds
+        ids = np.arange(side * side).reshape(side, side)
+        f = solver.Energy(np.random.default_rng(0).normal(size=ids.size))
+        for grid in (ids, ids.T):
+            f.add_cut(np.c_[grid[1:].ravel(), grid[:-1].ravel()], 3)
         try:
-            solver.minimize(f, callback=lambda p: p.iterations > 20 and print("solving", flush=True))
+            solver.minimize(f, callback=lambda p: p.iterations > 12 and print("solving", flush=True))
         except KeyboardInterrupt:
             raise SystemExit(130)
     """
