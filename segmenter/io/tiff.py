@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import tifffile
+from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from segmenter.io.pixels import Header, Pixels, check_size, full_palette, notice, valid_orientation
@@ -34,20 +35,29 @@ def main_page_number(path: Path) -> int:
 
 
 def decode_tiff(path: Path, max_pixels: float) -> tuple[Pixels, int] | None:
-    """The first full-size page as stored, and its orientation; None for a colour space left to Pillow."""
+    """The first full-size page as stored, and its orientation; None for a kind that is left to Pillow."""
     with tifffile.TiffFile(path) as file:
         pages = full_pages(file)
         page, header = pages[0], _header(pages)
         check_size(path, header.shape, max_pixels)
         if len(pages) > 1:
             notice(f"{path}: has {len(pages)} pages; using page 1")
+        if page.compression not in tifffile.TIFF.DECOMPRESSORS:  # as fax is, with older imagecodecs
+            return None
         lossy = page.compression in _LOSSY
-        if page.photometric not in _COLOUR_BANDS or (page.photometric == PHOTOMETRIC.YCBCR and not lossy):
+        is_ycbcr = page.photometric == PHOTOMETRIC.YCBCR and not lossy  # JPEG's decoder gives RGB itself
+        if page.photometric not in _COLOUR_BANDS or (
+            is_ycbcr and (page.is_subsampled or page.dtype != np.uint8)
+        ):
             return None
         # Axes: separate bands, depth, height, width, interleaved bands.
         planes = page.asarray(squeeze=False, maxworkers=1)[:, 0]
         bands = np.moveaxis(planes, 0, 2).reshape(*header.stored_shape, -1)
         array = _shown_bands(path, page, bands)
+        if is_ycbcr:
+            array = np.asarray(
+                Image.frombytes("YCbCr", array.shape[1::-1], array[..., :3].tobytes()).convert("RGB")
+            )
         packed = 1 < page.bitspersample < 8 * array.itemsize if isinstance(page.bitspersample, int) else False
         pixels = Pixels(
             array * np.uint8(255) if array.dtype == bool and page.colormap is None else array,
