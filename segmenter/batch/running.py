@@ -42,7 +42,6 @@ def _start_worker(task: Task) -> None:
     from segmenter.support.compiling import announce_compilation
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and lets the current image finish
-    signal.signal(signal.SIGTERM, _stop)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     announce_compilation()
     _worker["task"] = task
@@ -75,9 +74,12 @@ def _end_with_parent() -> None:
 
 def _work(position: int, item: Any) -> Done:
     try:
+        signal.signal(signal.SIGTERM, _stop)
         return attempt_remotely(_worker["task"], position, item)
     except SystemExit:  # the pool would catch it and wait for more work
         os._exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # between items there is nothing to tidy
 
 
 def _run_on_processes(task: Task, items: Sequence[Any], workers: int) -> Iterator[Done]:
