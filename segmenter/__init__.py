@@ -9,6 +9,8 @@ from segmenter.errors import SegmenterError, UsageError
 if TYPE_CHECKING:
     from segmenter.labelled.dataset import open_dataset
     from segmenter.model import Model, load_model
+    from segmenter.outputs.measurements import Measurements
+    from segmenter.outputs.measuring import measure, outlines, split_touching
     from segmenter.pipeline import refine, segment
     from segmenter.result import Result
     from segmenter.scoring.evaluation import evaluate
@@ -16,27 +18,35 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Measurements",
     "Model",
     "Result",
     "SegmenterError",
     "UsageError",
     "evaluate",
     "load_model",
+    "measure",
     "open_dataset",
+    "outlines",
     "refine",
     "segment",
+    "split_touching",
     "train",
 ]
 
 # Imported on first use, so that `segment --help` does not wait for NumPy and Numba.
 _HOMES = {
+    "Measurements": "outputs.measurements",
     "Model": "model",
     "Result": "result",
     "evaluate": "scoring.evaluation",
     "load_model": "model",
+    "measure": "outputs.measuring",
     "open_dataset": "labelled.dataset",
+    "outlines": "outputs.measuring",
     "refine": "pipeline",
     "segment": "pipeline",
+    "split_touching": "outputs.measuring",
     "train": "training.run",
 }
 

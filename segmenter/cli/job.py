@@ -1,6 +1,6 @@
 """One image, from its file to the files of its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 import solver
 from segmenter.arrays.resample import resize_plane
+from segmenter.cli.measuring import Measuring
 from segmenter.energy.problem import Problem
 from segmenter.io.images import DEFAULT_MAX_PIXELS, read_image, read_rgba
 from segmenter.io.provenance import Stamp
@@ -33,6 +34,7 @@ class Job:
     method: Method
     max_pixels: float = DEFAULT_MAX_PIXELS
     background: str | None = None  # a class's name or number
+    measuring: Measuring = field(default_factory=Measuring)
 
     def __call__(self, item: tuple[Path, Outputs]) -> dict[str, Any]:
         source, paths = item[0], item[1].paths
@@ -48,6 +50,9 @@ class Job:
             rgba = read_rgba(source, max_pixels=self.max_pixels)
             save_png(cutout_picture(image if rgba is None else rgba, result, self.background), cutout, stamp)
         write_pictures(image, result, paths, stamp)
+        if paths.keys() & {"table", "outlines"}:
+            count = self.measuring.write(source, result, paths, stamp, self.background, self.max_pixels)
+            return describe(result) | {"objects": count}
         return describe(result)
 
     def _write_extras(self, stamp: Stamp, problem: Problem, paths: dict[str, Path]) -> None:

@@ -25,10 +25,12 @@ Other commands, each with its own --help:
   segment demo                      Try it on sample photographs.
 """
 _EXTRAS = {
-    "cutout": "cutout",
-    "save_smoothed": "smoothed",
-    "save_probabilities": "probabilities",
-    "report": "report",
+    "cutout": ("cutout",),
+    "save_smoothed": ("smoothed",),
+    "save_probabilities": ("probabilities",),
+    "report": ("report",),
+    "measure": ("table", "objects"),
+    "outlines": ("outlines",),
 }
 
 
@@ -51,6 +53,14 @@ _EXTRAS = {
 @shared.keep_scale
 @click.option("--cutout", is_flag=True, help="Also write the subject on a transparent background.")
 @click.option("--background", metavar="NAME", help="The class that is no object, if not called background.")
+@click.option(
+    "--measure", is_flag=True, help="Also write a table of the objects, and an image that numbers them."
+)
+@click.option("--split-touching", is_flag=True, help="Divide clumps of round objects, such as nuclei.")
+@click.option(
+    "--pixel-size", metavar="SIZE", help="For measurements, such as 0.65um (default: from the file)."
+)
+@click.option("--outlines", is_flag=True, help="Also write the objects as GeoJSON polygons, for QuPath.")
 @click.option("--report", is_flag=True, help="Also write a page that compares the three energies.")
 @click.option("--save-probabilities", is_flag=True, help="Also write the class probabilities as .npy.")
 @click.option("--save-smoothed", is_flag=True, help="Also write the solver's smoothed x (two classes).")
@@ -68,6 +78,7 @@ def command(inputs: tuple[str, ...], **options: Any) -> int:
 def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     from segmenter.cli.batches import Batch
     from segmenter.cli.job import Job
+    from segmenter.cli.measuring import Measuring
     from segmenter.io.finding import find_images
     from segmenter.outputs.files import USUAL
     from segmenter.outputs.placing import is_done, place_outputs
@@ -76,6 +87,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     announce_compilation()
     if options["scheduler"]:  # its workers have another working folder
         options = options | {key: path.absolute() for key, path in options.items() if isinstance(path, Path)}
+    measuring = Measuring.of(options)
     method, found, folder = _method(options), find_images(inputs), options["output"]
     aids = [options[name] for name in ("probabilities", "scribbles") if options[name]]
     if aids and len(found.images) > 1:
@@ -84,8 +96,10 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
         raise UsageError(f"{folder}: is a file, but -o names a folder")
     if options["scheduler"]:
         found = found._replace(images=[path.absolute() for path in found.images])
-    kinds = (*USUAL, *(kind for flag, kind in _EXTRAS.items() if options[flag]))
+    kinds = (*USUAL, *(kind for flag, extras in _EXTRAS.items() if options.get(flag) for kind in extras))
     items = list(zip(found.images, place_outputs(found, folder, kinds, aids), strict=True))
+    pictures = {str(image): outputs.paths["objects"] for image, outputs in items if "objects" in kinds}
+    summary = _summary_path(inputs, folder or found.root) if pictures else None
     if options["skip_existing"]:
         items = [item for item in items if not is_done(*item)]
         say(f"Skipping {len(found.images) - len(items)} of {len(found.images)}: already done.", error=True)
@@ -95,7 +109,9 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     items = _writable(items, folder, batch.failures)
     try:
         for position, record in batch.run(
-            Job(method, options["max_pixels"], options.get("background")), items, [item[0] for item in items]
+            Job(method, options["max_pixels"], options.get("background"), measuring),
+            items,
+            [item[0] for item in items],
         ):
             image, outputs = items[position]
             _show(image, record, outputs.paths, options["as_json"], brief=len(items) > 1)
@@ -103,7 +119,25 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
         for name, message in batch.failures if options["as_json"] else ():
             say_json({"image": name, "error": message})
         code = batch.finish()
+    if summary:
+        from segmenter.outputs.object_files import write_summary
+
+        failed = [pictures[name] for name, _ in batch.failures if name in pictures]
+        write_summary(summary, pictures.values(), failed)
+        say(f"Wrote the counts of all images to {summary}", error=options["as_json"])
     return code
+
+
+def _summary_path(inputs: tuple[str, ...], folder: Path) -> Path | None:
+    """Where the table of all images goes. A run on one file only updates a table that is there."""
+    from segmenter.io.atomic import check_destination
+    from segmenter.outputs.object_files import summary_path
+
+    path = summary_path(folder)
+    if len(inputs) == 1 and Path(inputs[0]).is_file() and not path.exists():
+        return None
+    check_destination(path)
+    return path
 
 
 def _writable(
@@ -154,12 +188,14 @@ def _method(options: Options) -> "Method":
         return Interactive(scribbles=options["scribbles"], box=box, max_pixels=limit, **common)
     from segmenter.methods.trained import Trained
     from segmenter.model import load_model
+    from segmenter.outputs.background import find_background
 
     # A cut-out needs a subject, which the scene model has only once a class is named.
     model = load_model(
         options["model"] or ("foreground" if options["cutout"] and not options["only"] else "scene")
     )
     method = Trained(model=model, only=options["only"], keep_scale=options["keep_scale"], **common)
+    find_background(method.classes, options.get("background"))  # a wrong name fails before the work
     if len(method.classes) > 2 and (needy := [flag for flag in ("cutout", "save_smoothed") if options[flag]]):
         raise UsageError(
             f"--{needy[0].replace('_', '-')} needs two classes: add --class NAME, or use --model foreground"
@@ -174,6 +210,8 @@ def _show(image: Path, record: dict[str, Any], paths: dict[str, Path], as_json: 
         say_json({"image": str(image), **record, "files": {kind: str(path) for kind, path in paths.items()}})
         return
     found = ", ".join(f"{entry['name']} {format_share(entry['share'])}" for entry in record["classes"])
+    if "objects" in record:
+        found += f"; {record['objects']} object{'s' * (record['objects'] != 1)}"
     if brief:
         say(f"{image}: {found} -> {paths['mask']}")
         return

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -60,8 +61,9 @@ def absolute_path(path: Path) -> Path:
 
 
 def _is_leftover(path: Path) -> bool:
-    return path.name.endswith((".probabilities.npy", ".report.html")) or (
-        is_own_output(path) and bool(read_stamp(path))
+    return path.name.endswith((".probabilities.npy", ".report.html", ".objects.csv", ".geojson")) or (
+        bool(re.fullmatch(r"summary(\.new\d*)?\.csv", path.name))
+        or (is_own_output(path) and bool(read_stamp(path)))
     )
 
 

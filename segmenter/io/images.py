@@ -31,7 +31,14 @@ IMAGE_SUFFIXES = frozenset(
     {".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".bmp", ".webp", ".gif", ".tif", ".tiff"}
     | {".heic", ".heif", ".avif", ".jp2", ".pbm", ".pgm", ".ppm", ".pnm", ".tga"}
 )
-_OUTPUT_ENDINGS = (".mask.png", ".confidence.png", ".overlay.png", ".cutout.png", ".smoothed.png")
+_OUTPUT_ENDINGS = (
+    ".mask.png",
+    ".confidence.png",
+    ".overlay.png",
+    ".cutout.png",
+    ".smoothed.png",
+    ".objects.tif",
+)
 
 
 def is_own_output(path: Path) -> bool:

@@ -22,7 +22,12 @@ ENDINGS = {
     "smoothed": ".smoothed.png",
     "probabilities": ".probabilities.npy",
     "report": ".report.html",
+    "table": ".objects.csv",
+    "objects": ".objects.tif",
+    "outlines": ".geojson",
 }
+TABLE_COLUMNS = ("object", "class", "class_number")
+"""The first columns of a table of objects. It has no room for a stamp, so is known by these."""
 USUAL = ("mask", "confidence", "overlay")
 
 

@@ -12,7 +12,8 @@ from segmenter.io.decode import read_header
 from segmenter.io.finding import Found, absolute_path
 from segmenter.io.images import is_own_output
 from segmenter.io.provenance import Stamp, read_stamp
-from segmenter.outputs.files import Outputs
+from segmenter.io.tables import has_columns
+from segmenter.outputs.files import TABLE_COLUMNS, Outputs
 
 _FORMERLY_UNSTAMPED = ("probabilities", "report")
 
@@ -78,7 +79,9 @@ class _Owner:
         stamps = {kind: read_stamp(path) for kind, path in paths.items() if os.path.exists(path)}  # noqa: PTH110
         is_older = any(stamp and not stamp.content for stamp in stamps.values())
         for kind, stamp in stamps.items():
-            if stamp is None:
+            if kind == "table":
+                ours = any(stamps.values()) and has_columns(paths[kind], TABLE_COLUMNS)
+            elif stamp is None:
                 ours = is_older and kind in _FORMERLY_UNSTAMPED
             elif stamp.content:
                 # An image that was moved keeps its content, and one that was edited keeps its place.

@@ -1,13 +1,12 @@
 """Scoring a model on a labelled dataset."""
 
-import csv
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from segmenter.classes import Classes
-from segmenter.io.atomic import atomic_path
+from segmenter.io.tables import write_table
 from segmenter.labelled.dataset import Dataset, Sample, open_dataset
 from segmenter.methods.base import Method
 from segmenter.methods.trained import Trained
@@ -44,12 +43,5 @@ def write_scores(scores: Mapping[str, Scores], classes: Classes, path: Path) -> 
     for name, counts in scores.items():
         figures = summary(counts, classes)
         by_class = {f"iou {key}": row["iou"] for key, row in figures.pop("per_class").items()}
-        is_formula = name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
-        rows.append({"image": f"'{name}" if is_formula else name, **figures, **by_class})
-    with (
-        atomic_path(path) as temporary,
-        temporary.open("w", encoding="utf-8", errors="replace", newline="") as file,
-    ):
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
+        rows.append({"image": name, **figures, **by_class})
+    write_table(path, list(rows[0]), rows)

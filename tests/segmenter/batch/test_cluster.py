@@ -28,8 +28,10 @@ def test_a_cluster_gives_the_same_masks_and_scores(cli, cluster, drawings, tiny_
     here, there = (cli("evaluate", ".", "--model", tiny_model, "--json", *more)[1] for more in ((), remote))
     assert here == there
     assert json.loads(there[0])["images"] == 4
-    assert cli("images", "--model", tiny_model, "-o", "here")[0] == 0
-    assert cli("images", "gone.png", "--model", tiny_model, "-o", "there", *remote)[0] == 1
+    assert cli("images", "--model", tiny_model, "-o", "here", "--measure")[0] == 0
+    assert cli("images", "gone.png", "--model", tiny_model, "-o", "there", "--measure", *remote)[0] == 1
+    tables = [(tmp_path / name / "summary.csv").read_text() for name in ("here", "there")]
+    assert tables[0].count("\n") == 13 and tables[0] == tables[1].replace("images/", "")
     for number in range(4):
         name = f"{number}.mask.png"
         assert (tmp_path / "here" / name).read_bytes() == (tmp_path / "there/images" / name).read_bytes()

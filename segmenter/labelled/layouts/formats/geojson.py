@@ -22,6 +22,10 @@ def geojson_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
             raise SegmenterError(f"{path}: has map coordinates; burn it into a mask with gdal_rasterize")
         with well_formed(path, "a feature"):
             features = document if isinstance(document, list) else document.get("features", [document])
+            if len({(item["geometry"] or {}).get("plane", {}).get("z", 0) for item in features}) > 1:
+                raise SegmenterError(f"{path}: has shapes on several slices; save them as a stack of masks")
+            if isinstance(document, dict) and "background_number" in document:
+                found.value("background", int(document["background_number"]))
             documents[path] = [(item.get("properties") or {}, _parts(item["geometry"])) for item in features]
     used = {
         key for items in documents.values() for about, _ in items for key in about if about[key] is not None

@@ -1,0 +1,52 @@
+"""The options of `segment IMAGE` that count, measure and outline objects."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from segmenter.arrays.spacing import Spacing, as_spacing
+from segmenter.errors import UsageError
+
+if TYPE_CHECKING:
+    from segmenter.cli.options import Options
+    from segmenter.io.provenance import Stamp
+    from segmenter.result import Result
+
+
+@dataclass(frozen=True)
+class Measuring:
+    """Writes the table, the numbered objects and the outlines of a result."""
+
+    split_touching: bool = False
+    pixel_size: Spacing | None = None
+
+    @classmethod
+    def of(cls, options: "Options") -> "Measuring":
+        """Check the user's options before any work."""
+        split, size = bool(options.get("split_touching")), options.get("pixel_size")
+        if (split or size is not None) and not (options.get("measure") or options.get("outlines")):
+            raise UsageError(f"--{'split-touching' if split else 'pixel-size'} needs --measure or --outlines")
+        return cls(split, None if size is None else as_spacing(size))
+
+    def write(
+        self,
+        source: Path,
+        result: "Result",
+        paths: dict[str, Path],
+        stamp: "Stamp",
+        background: str | None,
+        max_pixels: float,
+    ) -> int:
+        """Write those of the files that `paths` names, and return the number of objects."""
+        from segmenter.io.calibration import read_spacing
+        from segmenter.outputs.measuring import find_objects, stored_values
+        from segmenter.outputs.object_files import write_measurements, write_outlines
+
+        spacing = self.pixel_size or read_spacing(source)
+        found = find_objects(result, None, spacing, self.split_touching, background)
+        if "table" in paths:
+            measured = found.measure(stored_values(source, max_pixels), result.confidence)
+            write_measurements(measured, paths["table"], paths["objects"], stamp)
+        if "outlines" in paths:
+            write_outlines(found.outlines(), paths["outlines"], stamp)
+        return len(found.owners)

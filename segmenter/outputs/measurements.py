@@ -1,0 +1,97 @@
+"""Sizes, places and mean values of numbered objects, in 2-D or 3-D."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from skimage.measure import find_contours, marching_cubes, mesh_surface_area, regionprops
+
+from segmenter.arrays.spacing import Spacing
+from segmenter.classes import Classes, Label
+from segmenter.outputs.files import TABLE_COLUMNS
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The objects of one image. `rows` and `summary` can be given to `pandas.DataFrame` as they are."""
+
+    objects: np.ndarray = field(repr=False)  # like the labels: each object's number, and 0 elsewhere
+    rows: list[Row] = field(repr=False)  # one for each object, in the order of their numbers
+    columns: tuple[str, ...]  # the keys of each row
+    summary: list[Row]  # one for each class: its count, its area or volume, and its share of the image
+    spacing: Spacing
+
+
+def measure_objects(
+    objects: np.ndarray,
+    owners: list[Label],
+    spacing: Spacing,
+    intensities: np.ndarray | None = None,
+    confidence: np.ndarray | None = None,
+) -> tuple[tuple[str, ...], list[Row]]:
+    """The columns, and a row for each object. Object n has the class `owners[n - 1]`.
+
+    `objects` and `confidence` are (Z x) H x W, and `intensities` has a further last axis of channels.
+    Positions are those of `regionprops`, times the spacing: pixel centres are whole numbers, and a box
+    runs from its first pixel to the one after its last.
+    """
+    sizes, axes = np.array(spacing.along(objects.ndim)), "zyx"[-objects.ndim :]
+    channels = 0 if intensities is None else intensities.shape[-1]
+    columns = (
+        *TABLE_COLUMNS,
+        *(("area", "perimeter") if objects.ndim == 2 else ("volume", "surface_area")),
+        *(f"{what}_{axis}" for what in ("centroid", "bbox_min", "bbox_max") for axis in axes[::-1]),
+        *(["mean_intensity"] if channels == 1 else [f"mean_intensity_{n + 1}" for n in range(channels)]),
+        *(["mean_confidence"] if confidence is not None else []),
+        "touches_edge",
+        "unit",
+    )
+    rows = []
+    for region in regionprops(objects):
+        owner, box = owners[region.label - 1], np.reshape(region.bbox, (2, -1))
+        numbers = [region.area * sizes.prod(), _boundary_size(region, sizes)]
+        numbers += list((np.vstack([region.centroid, box]) * sizes)[:, ::-1].ravel())
+        for values in (intensities, confidence):
+            if values is not None:
+                numbers += list(np.atleast_1d(values[region.slice][region.image].mean(0, dtype=np.float64)))
+        touches = bool((box[0] == 0).any() or (box[1] == objects.shape).any())
+        cells = [int(region.label), owner.name, owner.number, *map(_rounded, numbers), touches, spacing.unit]
+        rows.append(dict(zip(columns, cells, strict=True)))
+    return columns, rows
+
+
+def summarise(labels: np.ndarray, classes: Classes, owners: list[Label], spacing: Spacing) -> list[Row]:
+    """A row for each class, including those that the image lacks. The background counts no objects."""
+    counts, size = Counter(owners), "area" if labels.ndim == 2 else "volume"
+    pixel = float(np.prod(spacing.along(labels.ndim)))
+    return [
+        {
+            "class": label.name,
+            "class_number": label.number,
+            "count": counts[label],
+            size: _rounded(pixels * pixel),
+            "share": _rounded(pixels / labels.size),
+            "unit": spacing.unit,
+        }
+        for label in classes
+        for pixels in [np.count_nonzero(labels == label.number)]
+    ]
+
+
+def _boundary_size(region: Any, sizes: np.ndarray) -> float:
+    """The perimeter or surface area. `regionprops` has the first for square pixels only."""
+    if len(sizes) == 2 and np.isclose(sizes[0], sizes[1], rtol=1e-3, atol=0):
+        return float(region.perimeter * sizes.mean())
+    padded = np.pad(region.image, 1).astype(np.float32)
+    if len(sizes) == 3:
+        return float(mesh_surface_area(*marching_cubes(padded, 0.5, spacing=tuple(sizes))[:2]))
+    steps = np.concatenate([np.diff(contour, axis=0) for contour in find_contours(padded, 0.5)])
+    return float(np.linalg.norm(steps * sizes, axis=1).sum())
+
+
+def _rounded(value: float) -> float:
+    """Without the noise of floating point, as in 0.30000000000000004."""
+    return float(f"{value:.10g}")

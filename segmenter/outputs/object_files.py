@@ -1,0 +1,90 @@
+"""The files of `--measure` and `--outlines`, and the table of a whole folder."""
+
+import csv
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from segmenter.io.atomic import atomic_path
+from segmenter.io.decode import explained
+from segmenter.io.provenance import Stamp, read_stamp
+from segmenter.io.tables import has_columns, write_table
+from segmenter.outputs.files import ENDINGS
+from segmenter.outputs.measurements import Measurements, Row
+from segmenter.outputs.placing import numbered_names
+
+_SUMMARY_TAG = 65100
+"""A private TIFF tag. It holds an image's rows of the folder's table, so that a later run can list them."""
+_SUMMARY_COLUMNS = ("image", "class", "class_number", "count")
+
+
+def write_measurements(found: Measurements, table: Path, picture: Path, stamp: Stamp) -> None:
+    """Write a row for each object, and the numbered objects as a TIFF that Fiji opens with its spacing."""
+    write_table(table, found.columns, found.rows)
+    *depth, y, x = found.spacing.along(found.objects.ndim)
+    unit = "pixel" if found.spacing.unit == "px" else found.spacing.unit
+    metadata: dict[str, Any] = {
+        "axes": "ZYX" if depth else "YX",
+        "unit": unit.encode("unicode_escape").decode(),
+    }
+    is_small = len(found.rows) < 2**16  # ImageJ's own format has no 32-bit integers
+    with atomic_path(picture) as temporary:
+        tifffile.imwrite(
+            temporary,
+            found.objects.astype(np.uint16 if is_small else np.uint32),
+            imagej=is_small,
+            photometric="minisblack",
+            compression="zlib",
+            resolution=(1 / x, 1 / y),
+            resolutionunit="NONE",
+            metadata=metadata | ({"spacing": depth[0]} if depth else {}),
+            extratags=[(_SUMMARY_TAG, "s", 0, json.dumps(found.summary), True)],
+        )
+        with temporary.open("ab") as file:
+            file.write(str(stamp).encode())
+
+
+def write_outlines(collection: dict[str, Any], path: Path, stamp: Stamp) -> None:
+    """Write GeoJSON, with the stamp as a foreign member."""
+    with atomic_path(path) as temporary:
+        temporary.write_text(json.dumps({**collection, "source": str(stamp)}, separators=(",", ":")))
+
+
+def summary_path(folder: Path) -> Path:
+    """Where the table of a folder goes: `summary.csv`, unless another program's file has that name."""
+    paths = (folder / f"{name}.csv" for name in numbered_names("summary"))
+    return next(path for path in paths if not os.path.lexists(path) or _is_summary(path))
+
+
+def write_summary(path: Path, pictures: Iterable[Path], failed: Iterable[Path] = ()) -> None:
+    """Write a row for each image and class, from the files of numbered objects in `pictures`.
+
+    Images that the table lists already stay in it while their files exist, unless those are in `failed`.
+    """
+    folder = path.absolute().parent
+
+    def key(picture: Path) -> str:
+        return "./" + Path(os.path.relpath(picture, folder)).as_posix()
+
+    names = set(map(key, pictures))
+    if path.exists():
+        with path.open(encoding="utf-8", errors="replace", newline="") as file:
+            names |= {row.get("objects_file") or "" for row in csv.DictReader(file)}
+    rows: list[Row] = []
+    for name in sorted(names - set(map(key, failed))):
+        if name.endswith(ENDINGS["objects"]) and (stamp := read_stamp(folder / name)):
+            image = Path(name).with_name(stamp.name).as_posix()
+            with explained(folder / name), tifffile.TiffFile(folder / name) as picture:
+                summary = json.loads(picture.pages.first.tags[_SUMMARY_TAG].value)
+            rows += [{"image": image, **row, "objects_file": name} for row in summary]
+    sizes = [size for size in ("area", "volume") if any(size in row for row in rows)] or ["area"]
+    write_table(path, (*_SUMMARY_COLUMNS, *sizes, "share", "unit", "objects_file"), rows)
+
+
+def _is_summary(path: Path) -> bool:
+    return any(has_columns(path, (*_SUMMARY_COLUMNS, size)) for size in ("area", "volume"))

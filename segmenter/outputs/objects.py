@@ -1,0 +1,72 @@
+"""From class labels to numbered objects, in 2-D or 3-D."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import label
+from skimage.morphology import local_maxima, reconstruction
+from skimage.segmentation import watershed
+
+SMOOTHING = 0.1
+"""The blur of the distance map, as a share of the objects' typical radius."""
+PROMINENCE = 0.03
+"""How far a peak of that map must rise above the neck that joins it to a higher one, in the same unit."""
+
+
+def number_objects(
+    labels: np.ndarray, numbers: Iterable[int], spacing: Sequence[float] | None = None, split: bool = False
+) -> tuple[np.ndarray, list[int]]:
+    """Number the connected areas of each class in `numbers`, from 1. A shared corner connects pixels.
+
+    If `split`, areas are also divided at their necks, with `spacing` as the size of a pixel along each axis.
+    Returns an int32 array like `labels`, with 0 outside all objects, and the class of each object.
+    """
+    objects = np.zeros(labels.shape, np.int32)
+    classes: list[int] = []
+    for number in numbers:
+        inside = labels == number
+        if inside.any():
+            found = split_clumps(inside, spacing) if split else label(inside)
+            objects[inside] = found[inside] + len(classes)
+            classes += [number] * int(found.max())
+    return objects, classes
+
+
+def split_clumps(mask: np.ndarray, spacing: Sequence[float] | None = None) -> np.ndarray:
+    """Number the round objects of a boolean mask from 1, by a watershed of the distance to the background.
+
+    Every pixel of the mask gets a number. The objects' size is taken from the mask: a clump's radius is
+    that of the largest ball that fits in it.
+    """
+    steps = np.ones(mask.ndim) if spacing is None else np.array(spacing) / min(spacing)
+    clumps = label(mask)
+    if not mask.any() or mask.all():
+        return clumps
+    # The margin stops at the image's edge, which is not an edge of the object.
+    windows = [
+        tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
+        for box in ndimage.find_objects(clumps)
+    ]
+
+    def distances() -> Iterator[np.ndarray]:
+        for number, window in enumerate(windows, 1):
+            yield ndimage.distance_transform_edt(clumps[window] == number, sampling=steps)
+
+    radii = np.array([distance.max() for distance in distances()])
+    typical = np.quantile(radii, 0.5, weights=radii, method="inverted_cdf")  # specks count for little
+    objects, count = np.zeros(mask.shape, np.int32), 0
+    for window, distance, radius in zip(windows, distances(), radii, strict=True):
+        parts = _split_clump(distance, max(typical, radius / 2), steps)[distance > 0]
+        objects[window][distance > 0] = parts + count
+        count += int(parts.max())
+    return objects
+
+
+def _split_clump(distance: np.ndarray, radius: float, steps: np.ndarray) -> np.ndarray:
+    inside = distance > 0
+    height = np.where(inside, ndimage.gaussian_filter(distance, SMOOTHING * radius / steps) + radius, 0)
+    markers = label(local_maxima(reconstruction(height - PROMINENCE * radius, height)) & inside)
+    if markers.max() <= 1:
+        return inside.astype(np.int32)
+    return watershed(-height, markers, mask=inside, connectivity=inside.ndim)

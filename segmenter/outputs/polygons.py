@@ -1,0 +1,61 @@
+"""Numbered objects as GeoJSON polygons that follow the edges of their pixels."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import find_contours, label
+
+from segmenter.classes import Label
+
+Ring = list[list[int]]
+
+
+def feature_collection(objects: np.ndarray, owners: list[Label], background: Label | None) -> dict[str, Any]:
+    """A feature for each object, in the form that QuPath imports. Object n has the class `owners[n - 1]`.
+
+    Coordinates are x and y in pixels from the image's top left corner. In a volume, an object has a feature
+    on each of its slices.
+    """
+    features = []
+    for z, plane in enumerate(objects.reshape(-1, *objects.shape[-2:])):
+        for number, box in enumerate(ndimage.find_objects(plane), 1):
+            if box is None:
+                continue
+            polygons = trace_polygons(plane[box] == number, (box[1].start, box[0].start))
+            geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": polygons}
+            if len(polygons) == 1:
+                geometry = {"type": "Polygon", "coordinates": polygons[0]}
+            if objects.ndim == 3:
+                geometry["plane"] = {"c": -1, "z": z, "t": 0}
+            owner = owners[number - 1]
+            properties = {
+                "objectType": "annotation",
+                "classification": {"name": owner.name, "color": list(owner.colour)},
+                "metadata": {"object": str(number), "class_number": str(owner.number)},
+            }
+            features.append({"type": "Feature", "geometry": geometry, "properties": properties})
+    rest = {"background_number": background.number} if background and background.number else {}
+    return {"type": "FeatureCollection", **rest, "features": features}
+
+
+def trace_polygons(mask: np.ndarray, origin: tuple[int, int] = (0, 0)) -> list[list[Ring]]:
+    """The polygons of a boolean H x W mask whose corner is at `origin`: each an outer ring, then its holes.
+
+    No ring may touch itself, so parts that meet only at a corner are separate polygons.
+    """
+    parts = label(mask, connectivity=1)
+    polygons = []
+    for number, (rows, columns) in enumerate(ndimage.find_objects(parts), 1):
+        contours = find_contours(np.pad(parts[rows, columns] == number, 1), 0.5, fully_connected="high")
+        contours.sort(key=lambda contour: contour[:, 0].min())
+        offset = np.add(origin, (columns.start, rows.start))
+        polygons.append([(_corners(contour) + offset).tolist() for contour in contours])
+    return polygons
+
+
+def _corners(contour: np.ndarray) -> np.ndarray:
+    """A contour joins the middles of pixel edges, and cuts across a corner wherever it steps diagonally."""
+    start, end = contour[:-1], contour[1:]
+    corners = np.where(start % 1 != 0, start, end)[(start != end).all(axis=1)] - 0.5
+    return np.vstack([corners, corners[:1]])[:, ::-1].astype(int)

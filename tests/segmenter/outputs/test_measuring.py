@@ -1,0 +1,133 @@
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from skimage.measure import regionprops
+
+import segmenter
+from segmenter import SegmenterError
+from segmenter.arrays.spacing import Spacing, as_spacing
+from segmenter.io.calibration import read_spacing
+from segmenter.outputs.polygons import trace_polygons
+
+
+def balls(shape, radius, *centres, spacing=1):
+    places = np.moveaxis(np.indices(shape), 0, -1) * spacing
+    return np.any([np.linalg.norm(places - centre, axis=-1) < radius for centre in centres], axis=0)
+
+
+def test_a_row_has_the_objects_size_place_and_stored_values():
+    labels = np.zeros((10, 12), int)
+    labels[2:6, 3:9], labels[8:, :2], labels[0, 5] = 4, 7, 255
+    image = np.arange(600, dtype=np.uint16).reshape(10, 12, 5) + 60000
+    names = {0: "background", 4: "leaf", 7: "seed", 9: "weed"}
+    found = segmenter.measure(labels, image, classes=names, confidence=labels / 8, pixel_size="0.5 µm")
+    leaf, seed = found.rows
+    assert leaf == {
+        "object": 1,
+        "class": "leaf",
+        "class_number": 4,
+        "area": 6,
+        "perimeter": regionprops(1 * (labels == 4))[0].perimeter / 2,
+        **{"centroid_x": 2.75, "centroid_y": 1.75},
+        **{"bbox_min_x": 1.5, "bbox_min_y": 1, "bbox_max_x": 4.5, "bbox_max_y": 3},
+        **{f"mean_intensity_{n + 1}": 60237.5 + n for n in range(5)},
+        "mean_confidence": 0.5,
+        "touches_edge": False,
+        "unit": "um",
+    }
+    assert seed["touches_edge"] and np.array_equal(found.objects == 2, labels == 7)
+    assert [(row["count"], row["area"]) for row in found.summary] == [(0, 22.75), (1, 6), (1, 1), (0, 0)]
+    assert found.summary[1]["share"] == 0.2
+
+
+def test_sizes_follow_the_spacing_of_each_axis():
+    [ball] = segmenter.measure(
+        balls((15, 30, 30), 12, (14, 15, 15), spacing=(2, 1, 1)), pixel_size="2x1x1"
+    ).rows
+    assert ball["volume"] == pytest.approx(4 / 3 * np.pi * 12**3, rel=0.03)
+    assert ball["surface_area"] == pytest.approx(4 * np.pi * 12**2, rel=0.2)
+    assert (ball["centroid_z"], ball["centroid_x"]) == (14, 15)
+    [disc] = segmenter.measure(balls((30, 60), 25, (30, 30), spacing=(2, 1)), pixel_size=(2, 1)).rows
+    assert disc["perimeter"] == pytest.approx(2 * np.pi * 25, rel=0.1)
+
+
+@pytest.mark.parametrize("radius", [5, 14, 60])
+def test_touching_discs_of_any_size_are_split_and_others_stay_whole(radius):
+    centres = radius * np.array([(1.5, 1.5), (1.5, 3.2), (3.2, 3.2), (2, 6)])
+    mask = balls((5 * radius, 8 * radius), radius, *centres)
+    objects = segmenter.split_touching(mask)
+    assert len(segmenter.measure(mask).rows) == 2
+    assert sorted(objects[tuple(centres.astype(int).T)]) == [1, 2, 3, 4] and objects.max() == 4
+    assert np.array_equal(objects > 0, mask)
+
+
+def test_splitting_a_volume_respects_its_spacing():
+    mask = balls((16, 30, 30), 11, (13, 15, 15), (31, 15, 15), spacing=(3, 1, 1))
+    objects = segmenter.split_touching(mask, pixel_size=(3, 1, 1))
+    assert (objects.max(), {objects[4, 15, 15], objects[10, 15, 15]}) == (2, {1, 2})
+    features = segmenter.outlines(mask)["features"]
+    assert [item["geometry"]["plane"]["z"] for item in features] == np.flatnonzero(mask.any((1, 2))).tolist()
+
+
+@pytest.mark.parametrize("fill", [False, True])
+def test_an_image_of_one_class(fill):
+    found = segmenter.measure(np.full((4, 5), fill), split_touching=True)
+    assert [row["area"] for row in found.rows] == [20] * fill
+
+
+def test_polygons_have_the_masks_area_and_never_touch_themselves():
+    mask = np.random.default_rng(0).random((40, 40)) < 0.65
+    polygons, total = trace_polygons(mask), 0
+    for rings in polygons:
+        for position, ring in enumerate(rings):
+            x, y = np.array(ring).T
+            area = (x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+            assert ring[0] == ring[-1] and len(set(map(tuple, ring))) == len(ring) - 1
+            assert (area > 0) == (position == 0)  # as GeoJSON asks, holes wind the other way
+            total += area
+    assert total == mask.sum() and max(map(len, polygons)) > 1
+
+
+@pytest.mark.parametrize("background", [0, 5])
+def test_outlines_read_back_as_the_same_mask(folder, background):
+    labels = np.random.default_rng(1).choice([background, 3, 300], folder.shape, p=[0.2, 0.6, 0.2])
+    names = {background: "background", 3: "zona pellucida", 300: "=café"}
+    folder.photo("a.png")
+    folder.write("a.geojson", segmenter.outlines(labels, classes=names, split_touching=True))
+    assert np.array_equal(folder.numbers(folder.open()), labels)
+    assert folder.names(folder.open()) == names
+
+
+GEO_KEYS = (34735, "H", 12, (1, 1, 0, 2, 1024, 0, 1, 1, 3076, 0, 1, 9001))
+
+
+@pytest.mark.parametrize(
+    ("options", "spacing"),
+    [
+        ({"imagej": True, "resolution": (4, 2), "metadata": {"unit": "micron"}}, Spacing((0.5, 0.25), "um")),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 0.2, "PhysicalSizeY": 0.3}}, Spacing((0.3, 0.2), "um")),
+        ({"resolution": (20000, 20000), "resolutionunit": "CENTIMETER"}, Spacing((0.5, 0.5), "um")),
+        ({"extratags": [(33550, "d", 3, (0.1, 0.1, 0)), GEO_KEYS]}, Spacing((0.1, 0.1), "m")),
+        ({"description": "Aperio|MPP = 0.25|"}, Spacing((0.25, 0.25), "um")),
+        ({"resolution": (300, 300), "resolutionunit": "INCH"}, None),
+        ({"imagej": True}, None),
+        ({}, None),
+    ],
+)
+def test_the_pixel_size_of_a_file(tmp_path, options, spacing):
+    tifffile.imwrite(tmp_path / "a.tif", np.zeros((4, 5), np.uint8), **options)
+    assert read_spacing(tmp_path / "a.tif") == spacing
+
+
+@pytest.mark.parametrize("size", ["0", "-1", "1,5", "0,65um", "big", "nan", "1x2x3x4", "", float("inf")])
+def test_a_wrong_pixel_size_is_refused(size):
+    with pytest.raises(SegmenterError, match="--pixel-size"):
+        as_spacing(size)
+
+
+def test_arrays_that_do_not_fit_are_refused():
+    with pytest.raises(SegmenterError, match="image: has shape"):
+        segmenter.measure(np.eye(4, dtype=int), Image.new("L", (5, 5)))
+    with pytest.raises(SegmenterError, match="whole numbers"):
+        segmenter.measure(np.eye(4) / 2)
