@@ -10,6 +10,7 @@ import numpy as np
 
 from segmenter.classes import Classes
 from segmenter.classifier.handmade.predictor import Classifier
+from segmenter.classifier.network.predictor import NetworkClassifier
 from segmenter.energy.confidence import Calibration
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io import archive
@@ -22,7 +23,7 @@ class Model:
     """Made by `train` and `load_model`."""
 
     classes: Classes
-    classifier: Classifier = field(repr=False)
+    classifier: Classifier | NetworkClassifier = field(repr=False)
     settings: Settings
     calibrations: dict[str, Calibration] = field(repr=False)  # by energy
     scale: float  # the classifier's working pixels for each pixel of a training image, along a side
@@ -31,7 +32,7 @@ class Model:
 
     def __post_init__(self) -> None:
         numbers = [label.number for label in self.classes]
-        if len(numbers) != len(self.classifier.bias) or len(set(numbers)) != len(numbers) or len(numbers) < 2:
+        if len(numbers) != self.classifier.classes or len(set(numbers)) != len(numbers) or len(numbers) < 2:
             raise ValueError("the classes do not match the classifier")
         if not all(0 <= number < 2**16 for number in numbers):
             raise ValueError("a class number is out of range")
@@ -80,6 +81,8 @@ def load_model(source: ModelSource = "scene") -> Model:
         # Each part has checked its own arrays. That they fit together shows in a trial, whose steps check
         # their sizes before any kernel runs.
         trial = model.classifier.predict(np.zeros((8, 8, 3), np.uint8), area=64)
+    except SegmenterError:
+        raise
     except (ValueError, IndexError):
         raise SegmenterError(f"{path}: damaged model file: its parts do not fit together") from None
     if not np.isfinite(trial).all():

@@ -26,6 +26,10 @@ class Settings:
     region_tolerance: float = 0.08  # distance from the seed's colour, in the HSV cone
     region_radius: float = 14.0  # typical, in pixels
     region_cover: float = 3.0  # regions over the average pixel
+    # Each of the rest is off at 0, which gives the paper's energy.
+    full_support: float = 0.0  # classes with less evidence for each pixel of outline are smoothed less
+    learnt_edges: float = 0.0  # how much predicted boundaries count in the grid and the regions
+    outline_smoothing: float = 0.0  # of enlarged labels, where colour does not place the outline
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -44,6 +48,11 @@ class Settings:
         if unknown := changes.keys() - {field.name for field in fields(self)}:
             raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
         return replace(self, **{name: value for name, value in changes.items() if value is not None})
+
+    def overridden(self, **changes: Any) -> "Settings":
+        """As `changed`, for a user's choices: a weight that is given holds everywhere, and is not adapted."""
+        fixed = any(changes.get(name) is not None for name in ("grid_weight", "region_weight"))
+        return self.changed(full_support=0.0 if fixed else None).changed(**changes)
 
 
 def check_energy(energy: str) -> None:

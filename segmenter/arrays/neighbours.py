@@ -26,3 +26,15 @@ def grid_edges(shape: tuple[int, ...], connectivity: int = 4) -> np.ndarray:
     numbers = np.arange(shape[0] * shape[1], dtype=np.int32).reshape(shape[:2])
     ends = zip(*neighbour_windows(shape, connectivity), strict=True)
     return np.stack([np.concatenate([numbers[window].ravel() for window in end]) for end in ends], axis=1)
+
+
+def near_boundary(labels: np.ndarray, labelled_only: bool = False) -> np.ndarray:
+    """The pixels with another label among their eight neighbours. `labelled_only` overlooks labels of -1."""
+    near = np.zeros(labels.shape, bool)
+    for here, there in neighbour_windows(labels.shape, 8):
+        differ = labels[here] != labels[there]
+        if labelled_only:
+            differ &= (labels[here] >= 0) & (labels[there] >= 0)
+        near[here] |= differ
+        near[there] |= differ
+    return near

@@ -21,3 +21,7 @@ def softmax(logits: np.ndarray, axis: int = 0) -> np.ndarray:
     weights = np.exp(logits - logits.max(axis=axis, keepdims=True))
     weights /= weights.sum(axis=axis, keepdims=True)
     return weights
+
+
+def sigmoid(logits: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-np.clip(logits, -30, 30)))

@@ -19,6 +19,18 @@ RATE = 0.18
 L2 = 30.0
 
 
+class Schedule(NamedTuple):
+    """How the trees are grown."""
+
+    batch: int = BATCH  # the most rows that one tree sees
+    candidates: int = CANDIDATES  # features tried for each test
+    rate: float = RATE
+    l2: float = L2
+
+
+_USUAL = Schedule()
+
+
 class Rows(NamedTuple):
     """Training points, in random order."""
 
@@ -48,12 +60,18 @@ def to_bins(table: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def boost(
-    rows: Rows, edges: np.ndarray, odds: np.ndarray, rounds: int, step: Step, rng: np.random.Generator
+    rows: Rows,
+    edges: np.ndarray,
+    odds: np.ndarray,
+    rounds: int,
+    step: Step,
+    rng: np.random.Generator,
+    schedule: Schedule = _USUAL,
 ) -> Trees:
-    """A round fits a tree to a batch of rows. A test is the best of CANDIDATES features drawn with `odds`."""
+    """A round fits a tree to a batch of rows. A test is the best of some features drawn with `odds`."""
     scores = rows.start.copy()
     count, classes = scores.shape
-    size = min(BATCH, max(count // 6, min(count, 2000)))
+    size = min(schedule.batch, max(count // 6, min(count, 2000)))
     features, cuts = np.empty((rounds, DEPTH), np.int32), np.empty((rounds, DEPTH), np.uint8)
     leaves = np.zeros((rounds, 2**DEPTH, classes), np.float16)
     for tree in range(rounds):
@@ -68,11 +86,18 @@ def boost(
         )
         leaf = np.zeros(count, np.uint8)
         for depth in range(DEPTH):
-            candidates = np.unique(rng.choice(len(odds), CANDIDATES, p=odds))
-            feature, cut = _best_test(rows.bins, first, candidates, leaf[batch], sketch, 2**depth)
+            candidates = np.unique(rng.choice(len(odds), schedule.candidates, p=odds))
+            feature, cut = _best_test(
+                rows.bins, first, candidates, leaf[batch], sketch, 2**depth, schedule.l2
+            )
             features[tree, depth], cuts[tree, depth] = feature, cut
             leaf |= (rows.bins[feature] > cut).view(np.uint8) * np.uint8(1 << depth)
-        steps = -RATE * (1 - 1 / classes) * pool(gradient, leaf[batch]) / (pool(hessian, leaf[batch]) + L2)
+        steps = (
+            -schedule.rate
+            * (1 - 1 / classes)
+            * pool(gradient, leaf[batch])
+            / (pool(hessian, leaf[batch]) + schedule.l2)
+        )
         leaves[tree, : len(steps)] = np.clip(steps, -1, 1)
         scores += leaves[tree].astype(np.float32).take(leaf, axis=0)
         step.reach((tree + 1) / rounds)
@@ -81,9 +106,15 @@ def boost(
 
 @fast_kernel
 def _best_test(
-    bins: np.ndarray, first: int, candidates: np.ndarray, leaf: np.ndarray, sketch: np.ndarray, leaves: int
+    bins: np.ndarray,
+    first: int,
+    candidates: np.ndarray,
+    leaf: np.ndarray,
+    sketch: np.ndarray,
+    leaves: int,
+    l2: float,
 ) -> tuple[int, int]:
-    """The feature and cut that most raise the sum over leaves of |gradient|^2 / (hessian + L2)."""
+    """The feature and cut that most raise the sum over leaves of |gradient|^2 / (hessian + l2)."""
     best, best_feature, best_cut = -1.0, 0, 0
     sums = np.empty(leaves * BINS * 4, np.float32)
     gains = np.empty(BINS, np.float32)
@@ -109,7 +140,7 @@ def _best_test(
             for cut in range(BINS - 1):
                 a, b, c, h = row[4 * cut], row[4 * cut + 1], row[4 * cut + 2], row[4 * cut + 3]
                 right = (row[-4] - a) ** 2 + (row[-3] - b) ** 2 + (row[-2] - c) ** 2
-                gains[cut] += (a * a + b * b + c * c) / (h + L2) + right / (row[-1] - h + L2)
+                gains[cut] += (a * a + b * b + c * c) / (h + l2) + right / (row[-1] - h + l2)
         for cut in range(BINS - 1):
             if gains[cut] > best:
                 best, best_feature, best_cut = gains[cut], feature, cut

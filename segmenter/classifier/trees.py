@@ -1,5 +1,6 @@
 """Oblivious trees with a score for every class in each leaf, so all classes share every test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +26,15 @@ class Trees:
         check("features", self.features, np.int32, None, DEPTH)
         check("thresholds", self.thresholds, np.float32, len(self.features), DEPTH)
         check("leaves", self.leaves, np.float16, len(self.features), 2**DEPTH, None)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trees"], factor: float = 1.0) -> "Trees":
+        """Trees whose scores are the sum of the parts', times `factor`."""
+        features, thresholds, leaves = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("features", "thresholds", "leaves")
+        )
+        return cls(features, thresholds, leaves * np.float16(factor))
 
     @cached_property
     def _leaves(self) -> np.ndarray:

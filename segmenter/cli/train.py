@@ -20,6 +20,12 @@ from segmenter.errors import UsageError
 @click.option(
     "--hold-out", is_flag=True, help="Use the validation images only to fit the energy and confidence."
 )
+@click.option(
+    "--features",
+    type=click.Choice(["network", "textons"]),
+    default="network",
+    help="A pretrained network's filters (the default), or hand-made ones only.",
+)
 @shared.dataset
 @shared.seed
 @shared.as_json
@@ -40,7 +46,9 @@ def command(root: Path | None, output: Path | None, **options: Any) -> None:
     announce_compilation()
     with progress_bar() as report:
         model = train(
-            dataset, progress=report, **{name: options[name] for name in ("seed", "keep_scale", "hold_out")}
+            dataset,
+            progress=report,
+            **{name: options[name] for name in ("seed", "keep_scale", "hold_out", "features")},
         )
     model.save(output)
     if options["as_json"]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from segmenter.arrays.rows import sigmoid
 from segmenter.errors import SegmenterError
 
 FEATURES = 8
@@ -50,7 +51,7 @@ class Calibration:
     def confidence(self, planes: np.ndarray) -> np.ndarray:
         """From `confidence_features` to H x W probabilities."""
         odds = np.einsum("c,chw->hw", np.array(self.weights, np.float32), planes)
-        return 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
+        return sigmoid(odds)
 
 
 def fit_calibration(samples: np.ndarray, right: np.ndarray, images: int) -> Calibration:

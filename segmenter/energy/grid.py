@@ -8,7 +8,9 @@ _SHARPNESS = np.array([1, 0.5, 0.5], np.float32)
 """Cameras and JPEG record colour less sharply than lightness, so it places an edge less well."""
 
 
-def grid_weights(lab: np.ndarray, connectivity: int = 4, floor: float = 0.05) -> np.ndarray:
+def grid_weights(
+    lab: np.ndarray, connectivity: int = 4, floor: float = 0.05, boundaries: np.ndarray | None = None
+) -> np.ndarray:
     """The cost of cutting each edge of `grid_edges`, for an H x W x 3 image.
 
     (floor + (1 - floor) exp(-|step|^2 / (2 mean |step|^2))) / length, scaled so that a straight boundary
@@ -26,4 +28,11 @@ def grid_weights(lab: np.ndarray, connectivity: int = 4, floor: float = 0.05) ->
     if not squares.size:
         return squares
     share = np.repeat(1 / lengths, [step.size // 3 for step in steps]) / (1 + (connectivity == 8) * 2**0.5)
-    return share * (floor + (1 - floor) * np.exp(-squares / (2 * squares.mean() + 1e-6)))
+    weights = floor + (1 - floor) * np.exp(-squares / (2 * squares.mean() + 1e-6))
+    if boundaries is not None:
+        windows = neighbour_windows(lab.shape, connectivity)
+        weights *= (
+            1
+            - np.concatenate([(boundaries[here] + boundaries[there]).ravel() for here, there in windows]) / 2
+        )
+    return share * weights

@@ -23,7 +23,8 @@ from segmenter.arrays.resample import (
 from segmenter.classes import Classes
 from segmenter.energy.confidence import Calibration, confidence_features
 from segmenter.energy.grid import grid_weights
-from segmenter.energy.regions import grow_regions
+from segmenter.energy.regions import grow_regions, region_minima
+from segmenter.energy.strength import local_strength
 from segmenter.energy.upscale import upscale_labels
 from segmenter.errors import UsageError
 from segmenter.result import Outcome, Result
@@ -44,6 +45,8 @@ class Belief(NamedTuple):
     marks: np.ndarray | None = None  # H x W: the class index that a pixel must have, or -1
     seconds: float = 0.0  # the time that it took to find out
     anchors: np.ndarray | None = None  # as `marks`, at any resolution, but guessed: they bind only the solve
+    boundaries: np.ndarray | None = None  # at any resolution, as in a classifier's `Prediction`
+    familiar: np.ndarray | None = None
 
 
 @former_keywords
@@ -103,13 +106,38 @@ class Problem:
         """Edges between the pixels of `small`, and their weights before `grid_weight`."""
         with self._timed("grid"):
             connectivity = self.settings.connectivity
-            return grid_edges(self.small.shape, connectivity), grid_weights(to_lab(self.small), connectivity)
+            return grid_edges(self.small.shape, connectivity), grid_weights(
+                to_lab(self.small), connectivity, boundaries=self._boundaries
+            )
 
     @cached_property
     def regions(self) -> solver.Groups:
         """Regions of `small`."""
         with self._timed("regions"):
-            return grow_regions(self.small, self.settings, self.seed)
+            return grow_regions(self.small, self.settings, self.seed, self._boundaries)
+
+    @cached_property
+    def _boundaries(self) -> np.ndarray | None:
+        if self.belief.boundaries is None or not self.settings.learnt_edges:
+            return None
+        return resize_plane(self.belief.boundaries, self.small.shape)
+
+    @cached_property
+    def _strength(self) -> np.ndarray:
+        return local_strength(self._probabilities, self.settings.full_support).ravel()
+
+    def reweighted(self, belief: Belief, settings: Settings) -> "Problem":
+        """With other probabilities or weights. It shares the grid and the regions if they are the same."""
+        other = Problem(self.image, belief, settings, self.calibrations, self.seed)
+        weights = {
+            name: getattr(settings, name)
+            for name in ("unary_weight", "grid_weight", "region_weight", "full_support")
+        }
+        if self.settings.changed(**weights) == settings and belief.boundaries is self.belief.boundaries:
+            other.__dict__ |= {
+                name: self.__dict__[name] for name in ("grid", "regions") if name in self.__dict__
+            }
+        return other
 
     def _costs(self) -> np.ndarray:
         settings = self.settings
@@ -126,11 +154,18 @@ class Problem:
     def _add_terms(self, target: solver.Energy | solver.LabelEnergy, energy: str) -> None:
         settings = self.settings
         if energy != "unary" and settings.grid_weight:
-            target.add_cut(self.grid[0], settings.grid_weight * self.grid[1])
+            edges, weights = self.grid
+            if settings.full_support:
+                weights = weights * np.minimum(
+                    self._strength.take(edges[:, 0]), self._strength.take(edges[:, 1])
+                )
+            target.add_cut(edges, settings.grid_weight * weights)
         if energy == "regions" and settings.region_weight:
-            target.add_regions(
-                self.regions, settings.region_weight / settings.region_cover / self.regions.sizes
-            )
+            regions = self.regions
+            weights = settings.region_weight / settings.region_cover / regions.sizes
+            if settings.full_support:
+                weights = weights * region_minima(regions, self._strength)
+            target.add_regions(regions, weights)
 
     def two_label_energy(self, energy: str = "regions") -> solver.Energy:
         """With two classes: the paper's function of the set of `small`'s pixels that are in the second."""
@@ -179,6 +214,8 @@ class Problem:
         with self._timed("edges"):
             indices = upscale_labels(solution.indices, self.image)
             confidence = self.calibrations.get(energy, Calibration()).confidence(solution.features)
+            if self.belief.familiar is not None:
+                confidence *= resize_plane(self.belief.familiar, confidence.shape)
             confidence = resize_plane(confidence, indices.shape)
             if (marks := self.belief.marks) is not None:
                 np.copyto(indices, marks, where=marks >= 0)

@@ -10,19 +10,22 @@ from solver import Groups
 from solver.jit import kernel
 
 SMALLEST = 4
+K = [1, 0]
 
 
 class _Growth(NamedTuple):
     """An image, framed by pixels that no region can take, so that no step needs a bounds check."""
 
-    points: np.ndarray  # pixels x 5: colour in tolerances, row and column
+    points: np.ndarray  # pixels x 6: colour in tolerances, row, column, and how much colour counts
     steps: np.ndarray  # from a pixel's number to its eight neighbours'
     seeds: np.ndarray  # the pixels inside the frame, in random order
     radii: np.ndarray  # used in turn
     total: int  # growing stops once the regions' sizes add up to this
 
 
-def grow_regions(image: np.ndarray, settings: Settings, seed: int = 0) -> Groups:
+def grow_regions(
+    image: np.ndarray, settings: Settings, seed: int = 0, boundaries: np.ndarray | None = None
+) -> Groups:
     """Regions of an H x W x 3 image, as row-major pixel numbers.
 
     Each takes the pixels connected to its seed that are near it in colour and in place. A seed is always
@@ -30,12 +33,13 @@ def grow_regions(image: np.ndarray, settings: Settings, seed: int = 0) -> Groups
     """
     rng = np.random.default_rng(seed)
     height, width, _ = image.shape
-    points = np.full((height + 2, width + 2, 5), np.inf, np.float32)
+    points = np.full((height + 2, width + 2, 6), np.inf, np.float32)
     points[1:-1, 1:-1, :3] = to_hsv_cone(image) / np.float32(settings.region_tolerance)
     points[1:-1, 1:-1, 3], points[1:-1, 1:-1, 4] = np.ogrid[:height, :width]
+    points[1:-1, 1:-1, 5] = 1 if boundaries is None else K[0] + K[1] * boundaries
     numbers = np.pad(np.arange(height * width, dtype=np.int32).reshape(height, width), 1, constant_values=-1)
     growth = _Growth(
-        points.reshape(-1, 5),
+        points.reshape(-1, 6),
         np.array([dy * (width + 2) + dx for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]),
         rng.permutation(np.flatnonzero(numbers >= 0)),
         settings.region_radius * 2 ** rng.uniform(-1, 1, 1021),
@@ -45,6 +49,11 @@ def grow_regions(image: np.ndarray, settings: Settings, seed: int = 0) -> Groups
     offsets = np.zeros(len(members) // SMALLEST + 1, np.int64)
     count = _grow(growth, members, offsets)
     return Groups(numbers.take(members[: offsets[count]]), offsets[: count + 1])
+
+
+def region_minima(regions: Groups, values: np.ndarray) -> np.ndarray:
+    """The least in each region of a value for each pixel."""
+    return np.minimum.reduceat(values.take(regions.indices), regions.offsets[:-1])
 
 
 @kernel
@@ -82,6 +91,6 @@ def _flood(growth: _Growth, queue: np.ndarray, visit: np.ndarray, radius: float)
             colour = (points[pixel, 0] - a) ** 2 + (points[pixel, 1] - b) ** 2 + (points[pixel, 2] - c) ** 2
             place = (points[pixel, 3] - y) ** 2 + (points[pixel, 4] - x) ** 2
             queue[np.uint64(size)] = pixel
-            size += (visit[pixel] != mark) & (colour + scale * place < 1)
+            size += (visit[pixel] != mark) & (colour * points[pixel, 5] + scale * place < 1)
             visit[pixel] = mark
     return size

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from segmenter.arrays.neighbours import near_boundary
 from segmenter.arrays.resample import resize_image, resize_labels
 from solver.jit import fast_kernel
 
@@ -33,18 +34,9 @@ def upscale_labels(labels: np.ndarray, image: np.ndarray) -> np.ndarray:
     while pyramid:
         large = pyramid.pop()
         enlarged = resize_labels(labels, large.shape).copy()
-        _vote(labels, _near_boundary(labels), small, large, enlarged)
+        _vote(labels, near_boundary(labels), small, large, enlarged)
         labels, small = enlarged, large
     return labels
-
-
-def _near_boundary(labels: np.ndarray) -> np.ndarray:
-    """The pixels with another label among their eight neighbours."""
-    padded, (height, width) = np.pad(labels, 1, mode="edge"), labels.shape
-    near = np.zeros(labels.shape, bool)
-    for dy, dx in np.ndindex(3, 3):
-        near |= padded[dy : dy + height, dx : dx + width] != labels
-    return near
 
 
 @fast_kernel

@@ -7,28 +7,29 @@ built on reading follows from the type annotations alone, never from the file.
 import json
 import zipfile
 import zlib
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from pathlib import Path
+from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from segmenter.errors import SegmenterError
 from segmenter.io.atomic import atomic_path
-from segmenter.io.model_format import stored_fields
+from segmenter.io.model_format import FORMATS, stored_fields
 
 FORMAT = "segmenter model"
-VERSION = 1
-"""Raise this, and migrate in `read`, whenever a field or the meaning of a feature changes."""
+VERSION = max(FORMATS)
 _INDEX = "model.json"
 _MOST_BYTES = 2**30
 T = TypeVar("T")
 
 
 def write(model: object, path: Path) -> None:
-    """Write atomically. The same model always gives the same bytes."""
+    """Write atomically, in the oldest format that holds the model. The same model gives the same bytes."""
     arrays: dict[str, np.ndarray] = {}
-    index = {"format": FORMAT, "version": VERSION, "model": _flatten(model, "arrays", arrays)}
+    version = next(version for version in FORMATS if _fits(model, version))
+    index = {"format": FORMAT, "version": version, "model": _flatten(model, "arrays", arrays, version)}
 
     def member(name: str) -> zipfile.ZipInfo:
         info = zipfile.ZipInfo(name)
@@ -42,16 +43,29 @@ def write(model: object, path: Path) -> None:
                 np.lib.format.write_array(stream, array, allow_pickle=False)
 
 
-def _flatten(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
+def _fits(value: Any, version: int) -> bool:
+    """Whether every field is either stored by this format or at its default."""
+    if not is_dataclass(value):
+        return True
+    stored = stored_fields(type(value), version).values()
+    return bool(stored) and all(
+        _fits(getattr(value, field.name), version)
+        if field.name in stored
+        else getattr(value, field.name) == field.default
+        for field in fields(value)
+    )
+
+
+def _flatten(value: Any, name: str, arrays: dict[str, np.ndarray], version: int) -> Any:
     if isinstance(value, np.ndarray):
         arrays[f"{name}.npy"] = np.ascontiguousarray(value)
         return f"{name}.npy"
     if is_dataclass(value):
-        value = {key: getattr(value, field) for key, field in stored_fields(type(value), VERSION).items()}
+        value = {key: getattr(value, field) for key, field in stored_fields(type(value), version).items()}
     if isinstance(value, dict):
-        return {key: _flatten(item, f"{name}/{key}", arrays) for key, item in value.items()}
+        return {key: _flatten(item, f"{name}/{key}", arrays, version) for key, item in value.items()}
     if isinstance(value, tuple | list):
-        return [_flatten(item, f"{name}/{key}", arrays) for key, item in enumerate(value)]
+        return [_flatten(item, f"{name}/{key}", arrays, version) for key, item in enumerate(value)]
     return value
 
 
@@ -68,10 +82,10 @@ def read(kind: type[T], path: Path) -> T:
                 problem = (
                     f"made by a newer segmenter (format {version}; this one reads {VERSION}): please upgrade"
                 )
-            elif version != VERSION:
+            elif version not in FORMATS:
                 raise ValueError(f"there is no format {version}")
             else:
-                return build(kind, index["model"], file)
+                return build(kind, index["model"], file, version)
     except OSError as error:
         problem = f"cannot read the model: {error.strerror or error}"
     except zipfile.BadZipFile:
@@ -83,8 +97,14 @@ def read(kind: type[T], path: Path) -> T:
     raise SegmenterError(f"{path}: {problem}")
 
 
-def build(kind: Any, value: Any, file: zipfile.ZipFile | None = None) -> Any:
+def build(kind: Any, value: Any, file: zipfile.ZipFile | None = None, version: int = VERSION) -> Any:
     """A value of the annotated type `kind` from JSON, with any arrays read from `file`."""
+    if isinstance(kind, UnionType):
+        options = get_args(kind)
+        if value is None and NoneType in options:
+            return None
+        # Of several dataclasses, the one that has the most of these keys.
+        kind = max(options, key=lambda option: len(stored_fields(option, version).keys() & value))
     origin = get_origin(kind) or kind
     if kind is Any:
         return value
@@ -100,10 +120,10 @@ def build(kind: Any, value: Any, file: zipfile.ZipFile | None = None) -> Any:
             return np.ascontiguousarray(np.lib.format.read_array(stream, allow_pickle=False))
     if is_dataclass(origin):
         hints = get_type_hints(kind)
-        keys = stored_fields(kind, VERSION) if file else {name: name for name in hints}
-        return kind(**{field: build(hints[field], value[key], file) for key, field in keys.items()})
+        keys = stored_fields(kind, version) if file else {name: name for name in hints}
+        return kind(**{field: build(hints[field], value[key], file, version) for key, field in keys.items()})
     if origin is tuple:
-        return tuple(build(get_args(kind)[0], item, file) for item in value)
+        return tuple(build(get_args(kind)[0], item, file, version) for item in value)
     if origin is dict:
-        return {key: build(get_args(kind)[1], item, file) for key, item in value.items()}
+        return {key: build(get_args(kind)[1], item, file, version) for key, item in value.items()}
     return kind(value)

@@ -14,10 +14,19 @@ FORMAT_1 = {
     "Trees": "features thresholds leaves",
 }
 """The keys stored for each dataclass, in order. A key that fills a field of another name is `key:field`."""
-FORMATS = {1: FORMAT_1}
+FORMAT_2 = FORMAT_1 | {
+    "Settings": FORMAT_1["Settings"] + " full_support learnt_edges outline_smoothing",
+    "NetworkClassifier": "first corrector bias knows_other",
+    "FirstStage": "bank area stride turns perceptron",
+    "FilterBank": "layers name sha256",
+    "Perceptron": "weights biases",
+    "Corrector": "context bias boxes lines trees",
+}
+"""A field that format 1 lacks has a default that keeps a format 1 model's results."""
+FORMATS = {1: FORMAT_1, 2: FORMAT_2}
 
 
 def stored_fields(kind: type, version: int) -> dict[str, str]:
-    """The field of a dataclass that each key of the file fills."""
-    keys = FORMATS[version][kind.__name__].split()
+    """The field of a dataclass that each key of the file fills; empty if the format has no such class."""
+    keys = FORMATS[version].get(kind.__name__, "").split()
     return {key.partition(":")[0]: key.rpartition(":")[2] for key in keys}

@@ -23,8 +23,8 @@ MOST_SCORES = 6e7
 class _Mosaic:
     """The blended probabilities of any window of an image."""
 
-    def __init__(self, image: np.ndarray, model: Model) -> None:
-        self._image, self._model = image, model
+    def __init__(self, image: np.ndarray, model: Model, all_planes: bool) -> None:
+        self._image, self._model, self._all_planes = image, model, all_planes
         side = round(math.sqrt(model.classifier.area) / model.scale)
         self._size = [length if length <= 1.5 * side else side for length in image.shape[:2]]
         self._starts = [
@@ -38,13 +38,15 @@ class _Mosaic:
 
     def _classify(self, top: int, left: int) -> np.ndarray:
         tile = self._image[top : top + self._size[0], left : left + self._size[1]]
-        return self._model.classifier.predict(tile, tile.shape[0] * tile.shape[1] * self._model.scale**2)
+        prediction = self._model.classifier.classify(
+            tile, tile.shape[0] * tile.shape[1] * self._model.scale**2
+        )
+        return prediction.stacked() if self._all_planes else prediction.probabilities
 
     def probabilities(self, window: Window) -> np.ndarray:
         """K x h x w, at the scale of the solve."""
         low = [int(part.start * self.zoom) for part in window]
         high = [max(int(part.stop * self.zoom), first + 1) for part, first in zip(window, low, strict=True)]
-        total = np.zeros((len(self._model.classes), high[0] - low[0], high[1] - low[1]), np.float32)
         spans = [
             [
                 (int(start), int(start * self.zoom), int((start + size) * self.zoom) + (self.zoom < 1))
@@ -55,13 +57,15 @@ class _Mosaic:
         touching = [
             [span for span in spans[axis] if span[1] < high[axis] and span[2] > low[axis]] for axis in (0, 1)
         ]
+        count = len(self._tile(touching[0][0][0], touching[1][0][0]))
+        total = np.zeros((count, high[0] - low[0], high[1] - low[1]), np.float32)
         for (top, y0, y1), (left, x0, x1) in product(*touching):
             planes = resize_planes(self._tile(top, left), (y1 - y0, x1 - x0))
             planes *= np.outer(_fade(y1 - y0), _fade(x1 - x0))
             y, x, bottom, right = max(y0, low[0]), max(x0, low[1]), min(y1, high[0]), min(x1, high[1])
             inside = planes[:, y - y0 : bottom - y0, x - x0 : right - x0]
             total[:, y - low[0] : bottom - low[0], x - low[1] : right - low[1]] += inside
-        total /= total.sum(axis=0)
+        total /= total[: len(self._model.classes)].sum(axis=0)
         return total
 
 
@@ -69,9 +73,14 @@ def _fade(length: int) -> np.ndarray:
     return np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
 
 
-def tiled_probabilities(image: np.ndarray, model: Model) -> tuple[np.ndarray, Settings]:
-    """The probabilities of a whole image, with settings that solve it in one piece."""
-    mosaic, (height, width) = _Mosaic(image, model), image.shape[:2]
+def tiled_probabilities(
+    image: np.ndarray, model: Model, all_planes: bool = False
+) -> tuple[np.ndarray, Settings]:
+    """The probabilities of a whole image, with settings that solve it in one piece.
+
+    `all_planes` gives them as `Prediction.stacked` does.
+    """
+    mosaic, (height, width) = _Mosaic(image, model, all_planes), image.shape[:2]
     if height * width * mosaic.zoom**2 * max(len(model.classes), 12) > MOST_SCORES:
         raise SegmenterError(
             f"an image of {width} x {height} at the model's scale is too large to solve in one piece"
@@ -80,7 +89,7 @@ def tiled_probabilities(image: np.ndarray, model: Model) -> tuple[np.ndarray, Se
     return probabilities, model.settings.changed(area=probabilities[0].size)
 
 
-def segment_tiles(image: np.ndarray, model: Model, solve: Solve) -> Result:
+def segment_tiles(image: np.ndarray, model: Model, solve: Solve, all_planes: bool = False) -> Result:
     """`solve(pixels, probabilities, marks, settings)` segments one block."""
-    mosaic = _Mosaic(image, model)
+    mosaic = _Mosaic(image, model, all_planes)
     return solve_in_blocks(image, mosaic.probabilities, mosaic.zoom, model.settings, solve)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from segmenter.classes import Classes, Label, object_classes
+from segmenter.classifier.prediction import Prediction
 from segmenter.energy.problem import Belief, Problem
 from segmenter.methods.base import Method
 from segmenter.methods.mosaic import segment_tiles, tiled_probabilities
@@ -44,30 +45,31 @@ class Trained(Method):
 
     def pose(self, image: np.ndarray) -> Problem:
         start = time.perf_counter()
-        settings = self.model.settings
         if self.tiled:
-            probabilities, settings = tiled_probabilities(image, self.model)
+            planes, settings = tiled_probabilities(image, self.model, all_planes=True)
         else:
-            probabilities = self.model.classifier.predict(image)
-        return self._problem(
-            image, Belief(probabilities, self.classes, None, time.perf_counter() - start), settings
-        )
+            planes, settings = self.model.classifier.classify(image).stacked(), self.model.settings
+        return self._problem(image, planes, None, settings, time.perf_counter() - start)
 
-    def _problem(self, image: np.ndarray, belief: Belief, settings: Settings) -> Problem:
+    def _problem(
+        self,
+        image: np.ndarray,
+        planes: np.ndarray,
+        marks: np.ndarray | None,
+        settings: Settings,
+        seconds: float = 0.0,
+    ) -> Problem:
+        probabilities, boundaries, familiar = Prediction.unstacked(planes, len(self.model.classes))
         if self.only is not None:
-            chosen = belief.probabilities[self.model.class_index(self.only)]
-            belief = belief._replace(probabilities=np.stack([1 - chosen, chosen]))
-        return Problem(image, belief, settings.changed(**self.changes), self.model.calibrations, self.seed)
+            # What the model has no class for is not the chosen class.
+            chosen = probabilities[self.model.class_index(self.only)] * (1 if familiar is None else familiar)
+            probabilities, familiar = np.stack([1 - chosen, chosen]), None
+        belief = Belief(probabilities, self.classes, marks, seconds, boundaries=boundaries, familiar=familiar)
+        return Problem(image, belief, settings.overridden(**self.changes), self.model.calibrations, self.seed)
 
     def segment(self, image: np.ndarray) -> Result:
         if not self.tiled:
             return super().segment(image)
-
-        def solve(
-            block: np.ndarray, probabilities: np.ndarray, marks: np.ndarray, settings: Settings
-        ) -> Result:
-            return self._problem(block, Belief(probabilities, self.classes, marks), settings).solve(
-                self.energy
-            )
-
-        return segment_tiles(image, self.model, solve)
+        return segment_tiles(
+            image, self.model, lambda *block: self._problem(*block).solve(self.energy), all_planes=True
+        )

@@ -4,19 +4,27 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 T = TypeVar("T")
 Report = Callable[[str, float], None]
 """Called with what is being done, and the share of the whole job that is finished."""
+_thread_pools = cache(ThreadpoolController)
 
 
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Keep matrix products on one thread: ours are small, and one thread always adds in the same order."""
+    return _thread_pools().limit(limits=1)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The pictures that training holds in memory, and the resolution at which it learns from them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from segmenter.arrays.resample import resize_image, resize_labels, shape_with_area, shape_within, shrink_marks
 from segmenter.classifier.handmade.descriptors import CELL
 from segmenter.energy.problem import SLACK
+from segmenter.errors import SegmenterError
 from segmenter.labelled.dataset import Dataset, Sample
 from segmenter.scoring.metrics import class_iou, confusion, fill_unlabelled
 from segmenter.support.progress import Step
@@ -19,6 +20,7 @@ DETAIL = 0.9
 """The mean IoU that the true masks must keep at a resolution for it to be fine enough."""
 SOLVE_AREA = 160_000
 TILE = 512
+MOST_VALIDATION = 100
 MOST_SCORES = 4e6
 """Points times classes in one image."""
 
@@ -61,13 +63,18 @@ def _pieces(dataset: Dataset, sample: Sample, tiled: bool) -> Iterator[tuple[np.
 
 
 def choose_resolution(
-    dataset: Dataset, samples: list[Sample], tiled: bool, rng: np.random.Generator
+    dataset: Dataset,
+    samples: list[Sample],
+    tiled: bool,
+    rng: np.random.Generator,
+    rungs: Sequence[tuple[int, int]] = LADDER,
+    detail: float = DETAIL,
 ) -> Resolution:
     """The quickest resolution that still shows the thin and small parts of the true masks."""
     shapes = [np.minimum(sample.header.shape, TILE if tiled else 2**31) for sample in samples]
     native = int(np.median([np.prod(shape) for shape in shapes]))
     classes = len(dataset.classes)
-    ladder = [(min(area, max(native, 16 * CELL**2)), stride) for area, stride in LADDER]
+    ladder = [(min(area, max(native, 16 * CELL**2)), stride) for area, stride in rungs]
     ladder = ladder[:1] + [
         (area, stride) for area, stride in ladder[1:] if area / stride**2 * classes <= MOST_SCORES
     ]
@@ -75,7 +82,7 @@ def choose_resolution(
     def kept(sample: Sample) -> np.ndarray:
         counts = np.zeros((len(ladder), classes, classes + 1))
         for _, truth in list(_pieces(dataset, sample, tiled))[:8]:
-            truth = shrink_marks(truth, shape_within(truth.shape, 2 * LADDER[-1][0]))
+            truth = shrink_marks(truth, shape_within(truth.shape, 2 * rungs[-1][0]))
             filled = fill_unlabelled(truth)  # so that strokes do not count as thin
             for rung, (area, stride) in enumerate(ladder):
                 coarse = resize_labels(filled, shape_with_area(truth.shape, area / stride**2))
@@ -84,7 +91,7 @@ def choose_resolution(
 
     totals = np.sum(Step().map(kept, [samples[i] for i in rng.permutation(len(samples))[:24]]), axis=0)
     fine_enough = (
-        rung for rung, counts in zip(ladder, totals, strict=True) if np.nanmean(class_iou(counts)) >= DETAIL
+        rung for rung, counts in zip(ladder, totals, strict=True) if np.nanmean(class_iou(counts)) >= detail
     )
     working, stride = next(fine_enough, ladder[-1])
     solve = native if native <= SOLVE_AREA else max(SOLVE_AREA, min(native, 2 * working))
@@ -115,3 +122,25 @@ def load_pictures(
         )
         loaded.append((resize_image(image, shape).copy(), shrink_marks(truth, shape)))
     return loaded
+
+
+def labelled_samples(dataset: Dataset) -> list[Sample]:
+    """The training samples that have any labels."""
+    labelled = [sample for sample in dataset.split("train") if sample.pixels]
+    if len({index for sample in labelled for index in sample.pixels}) < 2:
+        raise SegmenterError(f"{dataset.root}: the training masks must show at least two classes")
+    return labelled
+
+
+def read_pictures(
+    dataset: Dataset, resolution: Resolution, room: int, tiled: bool, step: Step, rng: np.random.Generator
+) -> list[Picture]:
+    """At most `room` pictures of `resolution.solve` pixels, those for validation last."""
+    validation = choose_samples(dataset.splits.get("val", []), min(MOST_VALIDATION, room // 5), rng)
+    samples = choose_samples(labelled_samples(dataset), room - len(validation), rng) + validation
+    tiles, seed = (max(1, room // len(samples)) if tiled else None), int(rng.integers(2**31))
+    loaded = step.named("Reading images").map(
+        lambda n: load_pictures(dataset, samples[n], resolution, tiles, seed + n), range(len(samples))
+    )
+    first_validation = len(samples) - len(validation)
+    return [Picture(*piece, n >= first_validation) for n, pieces in enumerate(loaded) for piece in pieces]

@@ -30,6 +30,11 @@ GAIN = 0.002
 """What a change must earn, in mean IoU plus boundary IoU, to be told from noise."""
 
 
+FULL_SUPPORT = 60.0
+PIXELS = 1.5e6
+"""Of the cases that the energy is tried on, for 20 of them; more cases get somewhat more."""
+
+
 class Case(NamedTuple):
     """A picture, with probabilities from a classifier that never saw it."""
 
@@ -41,6 +46,12 @@ class Case(NamedTuple):
         """With K values added to the logits."""
         planes = self.belief.probabilities * np.exp(bias)[:, None, None]
         return self._replace(belief=self.belief._replace(probabilities=planes / planes.sum(axis=0)))
+
+
+def within_budget(cases: Sequence[Case]) -> list[Case]:
+    """The first few, as many as there is time to solve often."""
+    ends = np.cumsum([case.truth.size for case in cases])
+    return list(cases[: max(4, int(np.searchsorted(ends, PIXELS * max(1, len(cases) / 20))))])
 
 
 def _merit(cases: Sequence[Case], settings: Settings) -> float:

@@ -68,7 +68,7 @@ def test_a_damaged_array_is_refused(tiny_model, tmp_path, name, change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda index: index.update(version=2), "newer segmenter"),
+        (lambda index: index.update(version=99), "newer segmenter"),
         (lambda index: index.update(format="other"), "not a segmenter model"),
         (lambda index: index["model"].pop("settings"), "missing 'settings'"),
         (lambda index: index["model"]["classes"].pop(), "classes do not match"),

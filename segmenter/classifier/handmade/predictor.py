@@ -1,10 +1,8 @@
 """From an image to class probabilities."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from segmenter.arrays.checks import check
 from segmenter.arrays.resample import resize_image, shape_with_area
@@ -14,10 +12,11 @@ from segmenter.classifier.handmade.booster import Booster
 from segmenter.classifier.handmade.context import CONTEXT_SCORES, apply_context
 from segmenter.classifier.handmade.descriptors import CELL
 from segmenter.classifier.handmade.scorer import Scorer
+from segmenter.classifier.prediction import Prediction
+from segmenter.support.progress import one_thread
 
 STRIDES = (1, 2, 4)
 LARGEST_AREA = 2**21
-_thread_pools = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True)
@@ -38,14 +37,21 @@ class Classifier:
         check("context", self.context, np.float32, CONTEXT_SCORES)
         check("bias", self.bias, np.float32, self.scorer.weights.shape[1])
 
+    @property
+    def classes(self) -> int:
+        return len(self.bias)
+
+    def classify(self, image: np.ndarray, area: float | None = None) -> Prediction:
+        """`predict`, in the form that every classifier gives."""
+        return Prediction(self.predict(image, area))
+
     def predict(self, image: np.ndarray, area: float | None = None) -> np.ndarray:
         """K x h x w probabilities over the extent of an H x W x 3 image.
 
         The image is first brought to `area` pixels, by default the size of the training images.
         """
         working = resize_image(image, shape_with_area(image.shape, area or self.area, CELL))
-        # The matrices are too small to gain from threads, and one thread always adds in the same order.
-        with _thread_pools().limit(limits=1):
+        with one_thread():
             analysis = self.analyser.analyse(working, self.stride)
             logits = self.booster.logits(analysis, self.scorer.score(analysis))
             logits = apply_context(analysis, logits, self.context)

@@ -52,6 +52,13 @@ def test_very_few_images_are_enough(drawings, tmp_path, count):
     assert accuracy(segmenter.train(drawings.write_dataset(tmp_path, count)), drawings) > 0.93
 
 
+def test_textons_need_no_network(cli, drawings, tmp_path, monkeypatch):
+    monkeypatch.setattr("segmenter.classifier.network.efficientnet._session", None)
+    folder = drawings.write_dataset(tmp_path / "data", 3)
+    assert cli("train", folder, "-o", tmp_path / "a.model", "--features", "textons", "--hold-out")[0] == 0
+    assert accuracy(tmp_path / "a.model", drawings) > 0.93
+
+
 def test_the_energy_is_fitted_on_pictures_larger_than_the_solve(drawings):
     image, truth = drawings.make()
     planes = 0.3 + 0.1 * (truth == np.arange(3)[:, None, None]).astype(np.float32)
@@ -77,7 +84,7 @@ def test_training_on_tiles_gives_a_model_that_tiles(drawings, tmp_path, monkeypa
     model = segmenter.train(
         drawings.write_dataset(tmp_path, 2, shape=(96, 96)), keep_scale=True, hold_out=True
     )
-    assert (model.keep_scale, model.scale, model.about["images"]) == (True, 1, 8)
+    assert (model.keep_scale, model.about["images"]) == (True, 8)
     assert accuracy(model, drawings, shape=(100, 130)) > 0.93
 
 
@@ -85,7 +92,7 @@ def test_an_interrupted_run_leaves_the_old_model(cli, drawings, tmp_path, monkey
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(fit, "_fit_analyser", interrupt)
+    monkeypatch.setattr("segmenter.classifier.network.fit.sample_table", interrupt)
     (tmp_path / "old.model").write_text("old")
     assert cli("train", drawings.write_dataset(tmp_path / "data"), "-o", tmp_path / "old.model")[0] == 130
     assert (tmp_path / "old.model").read_text() == "old"

@@ -1,0 +1,59 @@
+"""From an image to class probabilities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from segmenter.arrays.checks import check
+from segmenter.arrays.rows import softmax
+from segmenter.classifier.network.context import FirstScores
+from segmenter.classifier.network.corrector import Corrector
+from segmenter.classifier.network.first_stage import FirstStage
+from segmenter.classifier.prediction import Prediction
+from segmenter.support.progress import one_thread
+
+
+@dataclass(frozen=True)
+class NetworkClassifier:
+    first: FirstStage
+    corrector: Corrector
+    bias: np.ndarray  # added to the last logits
+    knows_other: bool = False  # whether the last logit is no class, but "something else"
+
+    def __post_init__(self) -> None:
+        check("bias", self.bias, np.float32, self.first.perceptron.outputs - 1)
+        check("bias", self.corrector.bias, np.float32, len(self.bias))
+
+    @property
+    def area(self) -> int:
+        return self.first.area
+
+    @property
+    def stride(self) -> float:
+        return self.first.stride
+
+    @property
+    def classes(self) -> int:
+        return len(self.bias) - self.knows_other
+
+    def predict(self, image: np.ndarray, area: float | None = None) -> np.ndarray:
+        """K x h x w probabilities over the extent of an H x W x 3 image.
+
+        The image is first brought to `area` pixels, by default the working size chosen in training.
+        """
+        return self.classify(image, area).probabilities
+
+    def classify(self, image: np.ndarray, area: float | None = None) -> Prediction:
+        """As `predict`, with the boundaries and, if the classifier can tell, what is familiar."""
+        with one_thread():
+            return self.finish(self.first.scores(image, area))
+
+    def finish(self, first: FirstScores) -> Prediction:
+        probabilities = softmax(self.corrector.logits(first) + self.bias[:, None, None])
+        if not self.knows_other:
+            return Prediction(probabilities, first.boundaries)
+        # Something else keeps its outline, under the one class that it is most like.
+        known, other = probabilities[:-1], probabilities[-1]
+        likeness = first.probabilities[:-1] / first.probabilities[:-1].sum(axis=0)
+        known[np.tensordot(likeness, other**4).argmax()] += other
+        return Prediction(known, first.boundaries, 1 - other)

@@ -1,0 +1,40 @@
+"""How strongly each place may be smoothed, so that thin and faint structures survive.
+
+A structure survives a grid of weight g if its evidence, the sum of its pixels' log odds, exceeds g times the
+length of its outline. That ratio is its support: about half its width times its log odds.
+"""
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+
+from segmenter.arrays.neighbours import neighbour_windows
+
+LEAST_EVIDENCE = 150
+"""A class with much less than this in all is more likely a mistake than a thin structure."""
+PRESENT = 0.15
+
+
+def class_support(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For K x H x W, each class's support and its total evidence, where it is the likeliest."""
+    labels, count = probabilities.argmax(axis=0), len(probabilities)
+    best = probabilities.max(axis=0)
+    evidence = np.bincount(
+        labels.ravel(), np.log((best + 1e-3) / (np.minimum(1 - best, best) + 1e-3)).ravel(), count
+    )
+    length = np.ones(count)
+    for here, there in neighbour_windows(labels.shape, 4):
+        differ = labels[here] != labels[there]
+        for side in (here, there):
+            length += np.pi / 4 * np.bincount(labels[side][differ], minlength=count)
+    return evidence / length, evidence
+
+
+def local_strength(probabilities: np.ndarray, full_support: float) -> np.ndarray:
+    """H x W factors up to 1: each place takes that of the weakest class that may be there."""
+    support, evidence = class_support(probabilities)
+    factors = np.minimum(1, support / full_support + np.exp(-evidence / LEAST_EVIDENCE))
+    strength = np.ones(probabilities.shape[1:], np.float32)
+    for index in np.argsort(-factors):
+        if factors[index] < 1:
+            strength[probabilities[index] > PRESENT] = factors[index]
+    return minimum_filter(strength, 3)
