@@ -1,7 +1,7 @@
 """Restarts from an average of recent iterates, for long solves.
 
-On a wide plateau x and the dual point ring like a drum, and the ringing dies slowly. It cancels in an
-average over a few periods, and an average of feasible points is feasible.
+Where many variables share one fractional value, x and the dual point oscillate with little damping. The
+oscillation cancels in an average over a few periods, and an average of feasible points is feasible.
 """
 
 import math
@@ -35,9 +35,9 @@ class Averager:
             self._open(iterations)
             if not mean:
                 return None
-            rival = Descent(descent.f, mean[0].clip(0, 1), mean[1:], descent.size.step)
-            rival.size = descent.size
-            return rival if rival.survey() < gap else None
+            restarted = Descent(descent.f, mean[0].clip(0, 1), mean[1:], descent.size.step)
+            restarted.size = descent.size
+            return restarted if restarted.survey() < gap else None
         if iterations > self._due:
             self._due += self._length / _SAMPLES
             weight = math.sin(math.pi * phase) ** 2  # tapered, so that a part of a period counts for little

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from copy import copy
 
 from solver.arrays import Floats, Mask
 from solver.certificate import Bounds
@@ -24,6 +25,13 @@ class Budget:
     def tighten(self, max_iter: int) -> None:
         """Allow no more than this many iterations in all."""
         self._max_iter = max_iter if self._max_iter is None else min(self._max_iter, max_iter)
+
+    def part(self, iterations: int) -> "Budget":
+        """A budget for a subproblem: this many more iterations, the same deadline, and no callback."""
+        part = copy(self)
+        part._callback = None
+        part.tighten(self.iterations + iterations)
+        return part
 
     @property
     def watched(self) -> bool:

@@ -59,7 +59,7 @@ class _Constraints:
         search = Pseudoflow(Residual(*network, costs.copy()))
         while not search.advance(f.n):
             pass
-        left = -Residual(*network, costs.copy()).excess
+        left = Residual(*network, costs.copy()).gradient
         return self._with((f.c - costs) + left, prices[0] - v, prices[1] + v)
 
     def _with(self, c: Floats, forward: Floats, backward: Floats) -> Energy:

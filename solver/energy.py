@@ -48,7 +48,7 @@ class Energy:
 
     @property
     def terms(self) -> list[Terms]:
-        """One batch for each family in use. Cuts come last, as they tidy up after the wider terms."""
+        """One batch for each family in use. Cuts come last, to smooth what the wider terms leave."""
         for batches in self._families.values():
             if len(batches) > 1:
                 batches[:] = [batches[0].join(batches)]

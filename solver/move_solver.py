@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver import certificate
 from solver.arrays import Floats, Indices, Labels, Mask
 from solver.budget import Budget
 from solver.jit import kernel
 from solver.labels import LabelEnergy
 from solver.moves import Move, expansion_move
 from solver.solve import solve
-from solver.terms.base import MAX_RATE, ROUNDING
+from solver.terms.base import ROUNDING
 
 # The most bytes of dual points to keep. Labels beyond that start every move afresh.
 _MEMORY = 2**29
@@ -72,11 +73,12 @@ class MoveSolver:
         v, flows = move.regions.first_dual(), move.cuts.first_dual()
         if self._handovers >= _HANDOVERS:
             _less_present(self._latest, self._present, move.cuts.edges.forward, flows)
-            if strength := move.regions.strengths().sum():
-                # One step from the middle of the cube evens out the costs within each region.
-                step = len(move.regions.sizes) / (MAX_RATE * strength)
-                every = np.arange(len(move.regions.sizes), dtype=np.uint32)
-                move.regions.ascend(v, every, 0.5 - step * move.energy.c, step)
+            # One step from the middle of the cube, where little is clipped, evens out the gradient.
+            g = certificate.gradient(move.energy, [v, flows])
+            if 0 < (size := 4 * np.abs(g).mean()) < np.inf:
+                u = 0.5 - g / size
+                move.regions.ascend(v, np.arange(len(move.regions.sizes), dtype=np.uint32), u, 1 / size)
+                move.cuts.ascend(flows, np.arange(len(flows), dtype=np.uint32), u, 1 / size)
         return [v, flows]
 
     def _recall(self, dual: _Dual, move: Move, labels: Labels) -> list[Floats]:

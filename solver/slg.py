@@ -57,7 +57,7 @@ class Descent:
         """How many iterations on the active terms are worth one survey of them all."""
         work, before = sum(survey.work for survey in self.surveys), self._work
         self._work = work
-        if work > before:  # the movement is spreading, and only a survey lets it through
+        if work > before:  # the active set is growing, and only a survey can extend it
             return 1
         everything = self.f.n + sum(len(v) for v in self.duals)
         return int(min(1 + everything / (1 + self.f.n / 2 + work), _MAX_RUN))
@@ -95,7 +95,7 @@ def _rescale(x: Floats, u: Floats, factor: float) -> None:
 
 @kernel
 def _classify(x: Floats, u: Floats, states: States) -> float:
-    """Fill in the states. Return step * sum |g_k| over the variables whose g_k argues for the other side."""
+    """Fill in the states. Return step * sum |g_k| over the variables whose g_k has the wrong sign."""
     wrong = 0.0
     for k in range(len(x)):
         if x[k] == 0.0 and u[k] <= 0.0:

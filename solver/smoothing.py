@@ -11,7 +11,7 @@ from solver.energy import Energy
 def smoothed(f: Energy, mu: float, *, tol: float = 1e-3, max_iter: int = 100) -> Floats:
     """Approximately minimise c.x + sum_j max_{v in B_j} (v.x - mu |v|^2 / (2 strength_j)) over [0, 1]^n.
 
-    `mu` is in the units of x: an edge is a spring until its ends differ by mu. Small values give nearly the
+    `mu` is in the units of x: an edge is quadratic until its ends differ by mu. Small values give nearly the
     best set, and values near 1 a blurred one. Accelerated gradient descent runs until no variable moves by
     more than `tol`, or for `max_iter` steps.
     """

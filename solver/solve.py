@@ -9,11 +9,11 @@ from solver.budget import Budget, Callback
 from solver.constraints import settle
 from solver.energy import Energy
 from solver.flow.finish import finish
-from solver.flow.handover import Handover
-from solver.flow.mincut import applies
 from solver.result import Result
+from solver.shortcuts import Shortcuts
 from solver.slg import Descent
 from solver.stopping import NEGLIGIBLE, descend
+from solver.subproblem import divisible
 
 _POLISH_ITERATIONS = 300
 
@@ -58,28 +58,20 @@ def solve(
 def _solve(
     f: Energy, mask: Mask, duals: list[Floats], tol: float, budget: Budget, flow_first: bool
 ) -> Result:
-    result = finish(f, mask, duals, tol, budget) if flow_first and applies(f) else None
+    result = finish(f, mask, duals, tol, budget) if flow_first and divisible(f) else None
     if result is None:
-        result = _search(Descent(f, mask.astype(np.float64), duals), tol, budget, not flow_first)
+        result = descend(
+            Descent(f, mask.astype(np.float64), duals), tol, budget, Shortcuts(f, tol, budget, not flow_first)
+        )
     if result.certified and result.gap > max(tol, NEGLIGIBLE) * abs(result.value) + NEGLIGIBLE:
-        # Huge forces in the dual may be hiding small weights in their rounding error. They are often only
+        # Huge entries in the dual may be hiding small weights in their rounding error. They are often only
         # left over from the search, and a fresh dual at the answer does without them.
         budget.tighten(2 * budget.iterations + _POLISH_ITERATIONS)
         fresh = [terms.first_dual() for terms in f.terms]
-        again = _search(Descent(f, result.mask.astype(np.float64), fresh, 1 / result.gap), tol, budget, False)
+        again = descend(Descent(f, result.mask.astype(np.float64), fresh, 1 / result.gap), tol, budget)
         if again.certified and again.value <= result.value:
             return again
     return result
-
-
-def _search(descent: Descent, tol: float, budget: Budget, may_finish: bool) -> Result:
-    """SLG; if that is slow, the max-flow finish; and if that gives up, SLG again from where it left off."""
-    f = descent.f
-    outcome = descend(descent, tol, budget, Handover() if may_finish and applies(f) else None)
-    if isinstance(outcome, Result):
-        return outcome
-    finished = finish(f, outcome.mask, [v.copy() for v in outcome.duals], tol, budget)
-    return finished or _search(outcome, tol, budget, False)
 
 
 def _starting_point(f: Energy, start: Result | ArrayLike | None) -> tuple[Mask, list[Floats]]:

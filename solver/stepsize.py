@@ -10,7 +10,7 @@ from solver.terms.base import ROUNDING
 
 _SAMPLE = 512
 _EXTREME = 1e120
-# The first step is this over the typical force on a variable.
+# The first step is this over the typical gradient of the terms at a variable.
 _FIRST = 6.0
 _CONSTRAINT = 100
 # The step is left alone while x moves between these multiples of step * (the move of the dual point).
@@ -29,10 +29,10 @@ def _trimmed_sum(sample: Floats) -> float:
 
 
 def first_step(f: Energy, g: Floats) -> float:
-    """A step on the scale of the terms' pull on a typical variable, unless the gradient g is far smaller.
+    """A step on the scale of the terms' gradient at a typical variable, unless the gradient g is far smaller.
 
-    Terms much stronger than the gradient are constraints. A step on their scale would send huge forces
-    round in circles, and the rounding error of those would hide the gradient.
+    Terms much stronger than the gradient are constraints. A step on their scale would set up huge
+    circulations in the dual, and the rounding error of those would hide the gradient.
     """
     pull = sum(_trimmed_sum(terms.pulls(_SAMPLE)) for terms in f.terms) / max(f.n, 1)
     sample = np.abs(g[:: f.n // _SAMPLE + 1])
@@ -43,8 +43,8 @@ def first_step(f: Energy, g: Floats) -> float:
 class StepSize:
     """Keeps x and the dual point moving at one pace.
 
-    If x creeps while the dual stands still, a small gradient is deciding something and the step grows. If
-    the dual creeps while x stands still, large forces are building up and the step shrinks.
+    This is residual balancing, as in ADMM: the step grows if x moves much more than the dual point, and
+    shrinks if it moves much less.
     """
 
     def __init__(self, step: float) -> None:
@@ -56,7 +56,7 @@ class StepSize:
     def weigh(self, wrong: float, slack: float) -> None:
         """Note the two parts of the gap: gradients of the wrong sign, and slack in the terms.
 
-        A longer step helps only with the first. Without this, x sloshing on a plateau can grow it for ever.
+        A longer step helps only with the first. Without this, an oscillation of x can grow it for ever.
         """
         self._slack_dominates = wrong < _MINOR * slack
 

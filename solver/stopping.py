@@ -20,9 +20,16 @@ _STALLED_PROOFS = 50
 
 
 def descend(
-    descent: Descent, tol: float, budget: Budget, too_slow: Callable[[Descent, float], bool] | None = None
-) -> Result | Descent:
-    """Iterate to a result. If `too_slow` says so of the descent and its gap, return the descent instead."""
+    descent: Descent,
+    tol: float,
+    budget: Budget,
+    shortcut: Callable[[Descent, float], Result | bool] | None = None,
+) -> Result:
+    """Iterate to a result.
+
+    `shortcut` is offered the descent and its gap after each survey. It returns a result, or whether it has
+    advanced the descent itself.
+    """
     f, averager = descent.f, Averager()
     # The survey's gap is an estimate: it says when the real bounds are worth computing.
     promising = tol * float(np.abs(f.c).sum()) if tol else 0.0
@@ -50,8 +57,10 @@ def descend(
                 descent = Descent(f, descent.x, certificate.feasible(f, descent.duals), step)
                 descent.survey()
                 waited, failed = 0, failed + 1
-        if too_slow and not settled and too_slow(descent, gap):
-            return descent
+        if shortcut and not settled and (taken := shortcut(descent, gap)):
+            if isinstance(taken, Result):
+                return taken
+            continue
         descent = averager.better(descent, gap, budget.iterations) or descent
         for _ in range(min(descent.run_length(), 1 + budget.iterations // 2)):
             moved = descent.iterate()

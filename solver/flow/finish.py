@@ -13,7 +13,7 @@ from solver.arrays import Floats, Mask
 from solver.budget import Budget
 from solver.energy import Energy
 from solver.flow.mincut import CutSolver
-from solver.flow.subproblem import solve_within, surroundings
+from solver.flow.working_set import solve_within, surroundings
 from solver.result import Result
 
 # The whole problem is solved instead, if the working set passes this share of it or this many rounds.

@@ -9,6 +9,7 @@ import numpy as np
 from solver.arrays import Floats, Mask
 from solver.budget import Budget
 from solver.energy import Energy
+from solver.flow.augmenting import augment
 from solver.flow.chords import Chords
 from solver.flow.pseudoflow import Pseudoflow
 from solver.flow.residual import Residual
@@ -20,11 +21,6 @@ from solver.terms.potentials import Potentials
 _OPERATIONS = 1_000_000
 # Terms get chords when they first have slack. If the cut is still moving after this many rounds, all do.
 _LAZY_ROUNDS = 12
-
-
-def applies(f: Energy) -> bool:
-    """Whether all the terms of f are cuts or concave functions of weighted sums."""
-    return all(isinstance(terms, Cuts | Potentials) for terms in f.terms)
 
 
 class CutSolver:
@@ -87,13 +83,16 @@ class CutSolver:
 
     def _maximise(self, cuts: Cuts, v: Floats, c: Floats, near: Mask) -> Mask:
         budget, residual = self.budget, Residual(cuts.adjacency(len(c)), cuts.edges, v, c)
-        search = Pseudoflow(residual)
+        search = None
         while not (reason := self.stopped or budget.spent()):
             budget.iterations += 1
             budget.flow_iterations += 1
+            if search is None and augment(residual):
+                return residual.minimum_cut(near)
+            search = search or Pseudoflow(residual)
             if search.advance(_OPERATIONS):
                 return residual.minimum_cut(near)
             if budget.watched and (reason := budget.report(search.unrouted, self.x)):
                 break
         self.stopped = reason
-        return search.guess
+        return search.guess if search else near

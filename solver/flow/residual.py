@@ -14,7 +14,7 @@ from solver.jit import kernel
 
 # An excess or a spare capacity below this fraction of the numbers that made it is rounding error.
 _NOISE = 2.0**-47
-ONE = np.uint32(1)
+ONE, NONE = np.uint32(1), np.uint32(2**32 - 1)
 
 
 class Adjacency(NamedTuple):
@@ -44,7 +44,11 @@ def spread(graph: Adjacency, usable: Mask, marked: Mask, allowed: Mask, back: bo
 
 
 class Residual:
-    """The flows `v`, which are changed in place, on edges whose ends have the further costs `c`."""
+    """The flows `v`, which are changed in place, on edges whose ends have the further costs `c`.
+
+    It is cheaper to use up a small excess than to prove that a large one is enclosed. So if the deficits
+    are smaller, they do the searching: `reverse` is 1, `excess` is negated, and each arc stands for its twin.
+    """
 
     def __init__(self, graph: Adjacency, edges: tuple[Indices, Floats, Floats], v: Floats, c: Floats) -> None:
         """`c` is overwritten. It may be infinite on one side: all inf, or all -inf."""
@@ -52,15 +56,23 @@ class Residual:
         self.graph, self.flow = graph, Flow(v, forward, backward, np.empty(2 * len(v), bool))
         self.excess, self._noise = c, np.abs(c)
         _balance(ends, self.flow, self.excess, self._noise)
+        self.reverse = np.uint32(self.excess.sum() > 0)
+        if self.reverse:
+            self.excess *= -1
+
+    @property
+    def gradient(self) -> Floats:
+        """g, with rounding error taken out at the start."""
+        return self.excess if self.reverse else -self.excess
 
     def minimum_cut(self, near: Mask) -> Mask:
         """For a maximal flow: the least minimiser, with as much of `near` as ties allow."""
-        unsaturated = self.flow.unsaturated
-        inside = self.excess > self._noise
+        unsaturated, g = self.flow.unsaturated, self.gradient
+        inside = g < -self._noise
         spread(self.graph, unsaturated, inside, ~inside)
-        tied = near & ~inside & (self.excess >= -self._noise)
-        if not tied.any():
+        if not (tied := near & ~inside).any():
             return inside
+        tied &= g <= self._noise
         outside = ~(inside | tied)
         _mark_exits(self.graph, unsaturated, tied, outside, leaving := np.zeros(len(near), bool))
         spread(self.graph, unsaturated, leaving, tied, back=True)
@@ -80,9 +92,30 @@ def _group_arcs(tails: Indices, first: Indices, arcs: Indices) -> None:
 
 
 @kernel
-def has_room(capacity: float, flow: float) -> bool:
+def _has_room(capacity: float, flow: float) -> bool:
     """Whether an arc is unsaturated."""
     return flow < capacity * (1 - _NOISE)
+
+
+@kernel
+def room(flow: Flow, arc: np.uint32) -> float:
+    """How much more an arc can carry."""
+    v, forward, backward, _ = flow
+    e = arc >> ONE
+    return backward[e] + v[e] if arc & ONE else forward[e] - v[e]
+
+
+@kernel
+def push(flow: Flow, arc: np.uint32, amount: float) -> None:
+    """Send an amount along an arc. If that is all its room, it ends exactly at its capacity."""
+    v, forward, backward, unsaturated = flow
+    e, old = arc >> ONE, v[arc >> ONE]
+    low, high = -backward[e], forward[e]
+    if arc & ONE:
+        v[e] = new = max(old - amount, low) if amount < old - low else low
+    else:
+        v[e] = new = min(old + amount, high) if amount < high - old else high
+    unsaturated[arc & ~ONE], unsaturated[arc | ONE] = _has_room(high, new), _has_room(-low, -new)
 
 
 @kernel
@@ -90,7 +123,10 @@ def _balance(ends: Indices, flow: Flow, excess: Floats, noise: Floats) -> None:
     """Turn costs into excesses, and their magnitudes into rounding errors. Mark the unsaturated arcs."""
     v, forward, backward, unsaturated = flow
     for e in range(len(v)):
-        unsaturated[2 * e], unsaturated[2 * e + 1] = has_room(forward[e], v[e]), has_room(backward[e], -v[e])
+        unsaturated[2 * e], unsaturated[2 * e + 1] = (
+            _has_room(forward[e], v[e]),
+            _has_room(backward[e], -v[e]),
+        )
         a, b, amount = ends[e, 0], ends[e, 1], v[e]
         excess[a] += amount
         excess[b] -= amount

@@ -9,19 +9,19 @@ from numpy.typing import NDArray
 
 from solver.arrays import Floats, Indices, Mask, Offsets
 
-# The state of a variable is two bits: its side of the candidate set, and whether it is still on the move.
+# The state of a variable is two bits: its side of the candidate set, and whether it is still changing.
 INSIDE = 1
 MOVING = 2
 States = NDArray[np.uint8]
 
 # A sum is trusted to this fraction of the magnitudes that went into it.
 ROUNDING = 2.0**-44
-# 1 / mu_j is at most this many times the size of v_j, which would otherwise drown in rounding error.
+# 1 / mu_j is at most this many times the size of v_j, which rounding error would otherwise swamp.
 MAX_RATE = 4
 
 
 class Survey(NamedTuple):
-    """Where a family stands against a candidate set A."""
+    """The active terms of a family, and its part of the duality gap at a candidate set A."""
 
     active: Indices  # the terms that have slack or a moving variable; a step would not change the others
     slack: float  # sum_j f_j(A) - v_j(A), which is zero when the dual point proves A's cost
@@ -49,7 +49,7 @@ class Terms(ABC):
     def pulls(self, count: int) -> Floats:
         """About `count` samples that add up to an estimate of sum_j strength_j * |variables of term j|.
 
-        The strength of a term is the size of the pull that it can put on one variable.
+        The strength of a term is the size of the gradient that it can give one variable.
         """
 
     @abstractmethod

@@ -16,7 +16,7 @@ from solver.terms import segments, splitting
 from solver.terms.base import INSIDE, MAX_RATE, MOVING, ROUNDING, States, Survey, Terms
 from solver.terms.pooling import pool
 
-# Where weights differ by more than this factor, a step in proportion to w starves the light members.
+# Where weights differ by more than this factor, a step in proportion to w barely moves the light members.
 _UNEVEN = 100
 
 

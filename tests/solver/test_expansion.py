@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import solver
-from solver.moves import move_energy
+from solver import move_solver
+from solver.moves import expansion_move, move_energy
 
 N = 8
 SUBSETS = np.array(list(product([False, True], repeat=N)))
@@ -113,3 +114,26 @@ def test_bad_labels_and_costs_are_refused():
         solver.LabelEnergy([1, 2])
     with pytest.raises(ValueError, match="costs must be finite"):
         solver.LabelEnergy([[0, np.nan]])
+
+
+@pytest.mark.parametrize("memory", [0, 2**29])
+@pytest.mark.parametrize("region_weight", [0, 0.02])
+def test_warm_started_moves_take_the_same_steps_as_max_flow(exact_cut, monkeypatch, region_weight, memory):
+    monkeypatch.setattr(move_solver, "_MEMORY", memory)
+    monkeypatch.setattr(move_solver, "_HANDOVERS", 0)  # every move goes to the max-flow finish
+    rng, ids = np.random.default_rng(0), np.arange(48 * 48).reshape(48, 48)
+    g = solver.LabelEnergy(rng.normal(size=(ids.size, 4)))
+    for grid in (ids, ids.T):
+        g.add_cut(np.c_[grid[1:].ravel(), grid[:-1].ravel()], rng.uniform(0.2, 1.6, 48 * 47))
+    g.add_regions([ids[y : y + 5, x : x + 5].ravel() for y, x in rng.integers(0, 44, (80, 2))], region_weight)
+    moves, labels, gains = move_solver.MoveSolver(g), np.zeros(g.n, np.int32), 0
+    for alpha in [1, 2, 3, 0] * 3:
+        move = expansion_move(g, np.ascontiguousarray(g.costs.T), labels, alpha)
+        members, offsets, weights = move.regions.cliques
+        regions = list(solver.Groups(members, offsets))
+        best = exact_cut.minimise(move.energy.c, *move.cuts.edges[:2], regions, weights)
+        expected = np.where(best, alpha, labels)
+        gains += moves.expand(labels, alpha)
+        assert np.array_equal(labels, expected)
+    assert moves.exact
+    assert gains > 4

@@ -107,13 +107,13 @@ def test_hard_constraints_on_grids_agree_with_max_flow(exact_cut, side, hard):
     assert_agrees(exact_cut, costs, edges, weights, *NO_REGIONS, finite=with_constraints(1e4))
 
 
-@pytest.mark.parametrize("kind", ["ties", "strokes"])
-def test_slow_propagation_is_finished_in_the_presence_of_regions(exact_cut, kind):
+@pytest.mark.parametrize(("kind", "side"), [("ties", 80), ("strokes", 140)])
+def test_slow_propagation_is_finished_in_the_presence_of_regions(exact_cut, kind, side):
     for seed, weight in enumerate([0.001, 0.02]):
-        ids = np.arange(120 * 120).reshape(120, 120)
-        corners = np.random.default_rng(seed).integers(0, 115, (150, 2))
+        ids = np.arange(side * side).reshape(side, side)
+        corners = np.random.default_rng(seed).integers(0, side - 5, (40, 2))
         regions = [ids[y : y + 8, x : x + 8].ravel() for y, x in corners]
-        r = assert_agrees(exact_cut, *grid(kind, 120, seed), regions, np.full(150, weight))
+        r = assert_agrees(exact_cut, *grid(kind, side, seed), regions, np.full(40, weight))
         assert r.flow_iterations
         assert r.iterations < 500
 

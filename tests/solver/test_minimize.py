@@ -3,11 +3,13 @@
 import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import solver
+from solver import shortcuts
 
 # A broken solver should fail a test, not hang it.
 LIMIT = 5000
@@ -83,6 +85,21 @@ def test_agrees_with_max_flow(exact_cut, draw):
         r = solver.minimize(energy_of(*arrays), max_iter=4 * LIMIT)
         assert r.certified
         assert r.value == pytest.approx(exact_cut.energy(*arrays, exact_cut.minimise(*arrays)), rel=1e-11)
+
+
+def test_a_problem_shrunk_to_its_active_part_has_the_same_minimum(exact_cut, monkeypatch):
+    monkeypatch.setattr(shortcuts, "_LARGE", 0)
+    monkeypatch.setattr(shortcuts, "_ACTIVE_SHARE", 0.2)
+    monkeypatch.setattr(shortcuts, "descend_locally", spy := Mock(wraps=shortcuts.descend_locally))
+    for seed in range(4):
+        arrays = grid_problem(seed, side=80)
+        least = exact_cut.energy(*arrays, exact_cut.minimise(*arrays))
+        r = solver.minimize(energy_of(*arrays), max_iter=LIMIT)
+        assert (r.certified, r.value) == (True, pytest.approx(least, rel=1e-11))
+        short = solver.minimize(energy_of(*arrays), max_iter=r.iterations - 2)
+        assert short.iterations <= r.iterations - 2
+        assert short.lower_bound - 1e-9 <= least <= short.value + 1e-9
+    assert spy.called
 
 
 def test_one_function_written_in_four_families_has_one_minimum():
