@@ -33,11 +33,15 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return made
 
 
+def data_file(data: Path | None, name: str) -> Path:
+    if data is None or not (data / name).is_file():
+        raise SystemExit(f"Give a data folder that holds {name}, or set SEGMENTER_DATA to one.")
+    return data / name
+
+
 def load(data: Path | None, name: str) -> tuple[exact_cut.Problem, float]:
     """The arrays of a problem in DATA/dsfm, and its known optimum."""
-    if data is None or not (path := data / "dsfm" / f"{name}.npz").is_file():
-        raise SystemExit(f"Give a data folder that holds dsfm/{name}.npz, or set SEGMENTER_DATA to one.")
-    return exact_cut.load(path)
+    return exact_cut.load(data_file(data, f"dsfm/{name}.npz"))
 
 
 def timed(repeats: int, job: Callable[..., T], *arguments: Any) -> tuple[T, float]:
@@ -60,15 +64,19 @@ def energy(c: np.ndarray, edges: np.ndarray, d: np.ndarray, regions: Any, lam: n
 
 
 def solve(*arrays: Any) -> solver.Result:
-    result = solver.minimize(energy(*arrays))
+    return proved(energy(*arrays))
+
+
+def proved(f: solver.Energy) -> solver.Result:
+    result = solver.minimize(f)
     if not result.certified:
         raise SystemExit(f"The solve ended unproved: {result.reason}.")
     return result
 
 
-def agree(value: float, expected: float) -> None:
+def agree(value: float, expected: float, scale: float = 0.0) -> None:
     """A time counts only if the answer is right."""
-    if abs(value - expected) > 1e-9 * abs(expected):
+    if abs(value - expected) > 1e-9 * max(abs(expected), scale):
         raise SystemExit(f"Wrong optimum: {value!r} instead of {expected!r}.")
 
 
@@ -76,7 +84,7 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--no-regions", action="store_true", help="leave plain graph cuts")
     options = arguments.parse_args()
-    print(f"{'problem':12} {'variables':>9} {'iterations':>10} {'SLG s':>8} {'max-flow s':>10} {'ratio':>6}")
+    print(f"{'problem':12} {'variables':>9} {'iterations':>10} solver s max-flow s  ratio")
     ratios = []
     for name in PROBLEMS:
         arrays, optimum = load(options.data, name)

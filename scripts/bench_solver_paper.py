@@ -11,9 +11,9 @@ from typing import Any
 
 import exact_cut
 import genrmf
-import maxflow
-import numpy as np
 from bench_solver import energy, load, parser, timed
+from flow_peers import boykov_kolmogorov, push_relabel
+from graph_problems import Graph
 from matplotlib.figure import Figure
 from min_norm import min_norm
 from threadpoolctl import threadpool_limits
@@ -31,24 +31,11 @@ def _outcome(result: solver.Result) -> tuple[float, bool]:
 
 
 METHODS: dict[str, Callable[[solver.Energy, float], tuple[float, bool]]] = {
-    "SLG": lambda f, cap: _outcome(solver.minimize(f, time_limit=cap)),
+    "minimize": lambda f, cap: _outcome(solver.minimize(f, time_limit=cap)),
     "SLG as published": lambda f, cap: _outcome(solver.minimize_published(f, GAP, time_limit=cap)),
     "MinNorm": lambda f, cap: min_norm(f, GAP, cap),
 }
-
-
-def network_energy(c: np.ndarray, arcs: np.ndarray, capacities: np.ndarray) -> solver.Energy:
-    f = solver.Energy(c)
-    f.add_cut(arcs, capacities, directed=True)
-    return f
-
-
-def network_flow(c: np.ndarray, arcs: np.ndarray, capacities: np.ndarray) -> float:
-    graph = maxflow.Graph[float](len(c), len(arcs))
-    nodes = graph.add_nodes(len(c))
-    graph.add_edges(arcs[:, 0], arcs[:, 1], capacities, np.zeros(len(arcs)))
-    graph.add_grid_tedges(nodes, np.maximum(-c, 0), np.maximum(c, 0))
-    return graph.maxflow() + np.minimum(c, 0).sum()
+PEERS = {"Boykov-Kolmogorov": boykov_kolmogorov, "Push-relabel": push_relabel}
 
 
 def race(
@@ -64,16 +51,18 @@ def race(
 
 
 def networks(family: Callable[[int], genrmf.Network], options: Any) -> Times:
-    times: Times = {name: [] for name in [*METHODS, "Max-flow"]}
+    times: Times = {name: [] for name in [*METHODS, *PEERS]}
     running = list(METHODS)
     for log_size in LOG_SIZES:
-        network = family(log_size)
+        network = Graph(*family(log_size), directed=True)
         nodes = len(network.c) + 2
-        optimum, seconds = timed(options.repeats, network_flow, *network)
-        times["Max-flow"].append((nodes, seconds))
-        print(f"genrmf-{family.__name__}, {nodes} nodes\n    Max-flow: {seconds:.4f} s")
+        print(f"genrmf-{family.__name__}, {nodes} nodes")
+        for name, peer in PEERS.items():
+            optimum, seconds = timed(options.repeats, peer, network)
+            times[name].append((nodes, seconds))
+            print(f"    {name}: {seconds:.4f} s")
         for name in running.copy():
-            if (taken := race(name, network_energy, network, optimum, options)) is None:
+            if (taken := race(name, Graph.energy, [network], optimum, options)) is None:
                 running.remove(name)
             else:
                 times[name].append((nodes, taken))
@@ -89,18 +78,6 @@ def regions(options: Any) -> None:
         race(name, energy, arrays, exact_cut.energy(*arrays, mask), options)
 
 
-def tied_grid(options: Any, side: int = 60) -> None:
-    """Not from the paper: the solver's worst case. Costs only at two sides, and every straight cut a tie."""
-    ids = np.arange(side * side).reshape(side, side)
-    right = np.c_[ids[:, :-1].ravel(), ids[:, 1:].ravel()]
-    edges = np.r_[right, ids.T.ravel()[right]]
-    c = np.tile(np.r_[-1e6, np.zeros(side - 2), 1e6], side)
-    arrays = c, np.r_[edges, edges[:, ::-1]], np.ones(2 * len(edges))
-    optimum, seconds = timed(options.repeats, network_flow, *arrays)
-    print(f"tied {side} x {side} grid\n    Max-flow: {seconds:.4f} s")
-    race("SLG", network_energy, arrays, optimum, options)
-
-
 def plot(panels: dict[str, Times], cap: float, path: Path) -> None:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     axes = figure.subplots(1, len(panels), sharey=True)
@@ -108,7 +85,7 @@ def plot(panels: dict[str, Times], cap: float, path: Path) -> None:
         for i, (name, points) in enumerate(times.items()):
             if points:
                 axis.loglog(
-                    *zip(*points, strict=True), color=f"C{i}", marker="osD^"[i], markersize=4, label=name
+                    *zip(*points, strict=True), color=f"C{i}", marker="osD^v"[i], markersize=4, label=name
                 )
         axis.axhline(cap, color="grey", linestyle=":", label="Time cap")
         axis.set(title=title, xlabel="Nodes")
@@ -124,17 +101,16 @@ def main() -> None:
     arguments.add_argument("--cap", type=float, default=10, help="seconds allowed for one solve")
     arguments.add_argument("--plot", type=Path, help="where to draw the genrmf times")
     options = arguments.parse_args()
-    small = network_energy(*genrmf.long(4))
+    small = Graph(*genrmf.long(4), directed=True).energy()
     small.add_regions([range(small.n)])
     for method in METHODS.values():  # compile
         method(small, 0.1)
-    solver.minimize(network_energy(*genrmf.long(8)))
+    solver.minimize(Graph(*genrmf.long(8), directed=True).energy())
     with threadpool_limits(1):
         panels = {
             f"genrmf-{family.__name__}": networks(family, options) for family in (genrmf.long, genrmf.wide)
         }
         regions(options)
-        tied_grid(options)
     if options.plot:
         plot(panels, options.cap, options.plot)
 

@@ -8,6 +8,7 @@ import tracemalloc
 import exact_cut
 import numpy as np
 from bench_solver import agree, parser, solve, timed
+from graph_problems import grid_edges
 from scipy import ndimage
 
 import solver
@@ -27,7 +28,7 @@ def scene(side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, solver.Groups,
     shape = field(12)
     shade = (shape > 0) + 0.25 * field(1)
     ids = np.arange(side * side, dtype=np.int32).reshape(side, side)
-    edges = np.r_[np.c_[ids[:-1].ravel(), ids[1:].ravel()], np.c_[ids[:, :-1].ravel(), ids[:, 1:].ravel()]]
+    edges = grid_edges(side, side).astype(np.int32)
     contrast = (shade[edges[:, 0]] - shade[edges[:, 1]]) ** 2
     rows, columns = np.divmod(ids.ravel(), side)
     members, sizes = [], []
@@ -54,7 +55,7 @@ def main() -> None:
     )
     options = arguments.parse_args()
     solve(*scene(SIDES[0]))  # compile
-    print("variables iterations   SLG s  us/variable  bytes/variable  max-flow s  ratio")
+    print("variables iterationssolver s  us/variable  bytes/variable  max-flow s  ratio")
     for side in SIDES:
         arrays, n = scene(side), side * side
         result, ours = timed(options.repeats, solve, *arrays)
