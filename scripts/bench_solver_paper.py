@@ -92,7 +92,7 @@ def plot(panels: dict[str, Times], cap: float, path: Path) -> None:
         axis.grid(alpha=0.25)
     axes[0].set_ylabel("Seconds to a proved minimum cut")
     handles = {line.get_label(): line for axis in axes for line in axis.lines}
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=len(handles), frameon=False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=110)
 
 

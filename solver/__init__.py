@@ -1,4 +1,4 @@
-"""Exact minimisation of decomposable submodular functions by smoothed Lovasz gradients."""
+"""Exact minimisation of decomposable submodular functions by smoothed Lovasz gradients and max-flow."""
 
 from solver.energy import Energy
 from solver.expansion import Expansion, expand

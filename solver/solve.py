@@ -27,7 +27,7 @@ def minimize(
     time_limit: float | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Find a set of least value, with proof.
+    """Find a set of least value, with proof: by SLG, finished by max-flow if that is slow.
 
     start: n booleans near the answer, or the result of an earlier solve. If that had terms of the same
         shapes, its dual point is used too, whatever the costs and weights were.
@@ -35,6 +35,8 @@ def minimize(
     max_iter, time_limit: budgets in iterations and seconds. When one runs out the result is the best level
         set of x, with a true lower bound.
     callback: called with a `Progress` every few iterations; returning True stops the solve.
+
+    Raises ValueError if infinite costs and edge weights contradict each other.
     """
     if not 0 <= tol < np.inf:
         raise ValueError(f"tol must be finite and zero or more, not {tol}")
