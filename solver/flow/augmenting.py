@@ -6,8 +6,9 @@ fastest way while such variables are few and the deficits near. Otherwise it is 
 
 import numpy as np
 
+from solver.adjacency import ONE, Adjacency
 from solver.arrays import Floats, Indices, Offsets
-from solver.flow.residual import NONE, ONE, Adjacency, Flow, Residual, push, room
+from solver.flow.residual import NONE, Flow, Residual, push, room
 from solver.jit import kernel
 
 # The searches are tried if at most this share of the variables has an excess, for this many steps a variable.

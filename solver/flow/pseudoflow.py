@@ -9,8 +9,9 @@ the label NONE. The search starts from any flow within the capacities.
 
 import numpy as np
 
+from solver.adjacency import ONE, Adjacency
 from solver.arrays import Floats, Indices, Mask
-from solver.flow.residual import NONE, ONE, Adjacency, Flow, Residual, push, room
+from solver.flow.residual import NONE, Flow, Residual, push, room
 from solver.jit import kernel
 
 # The columns of the forest. A root is in the queue of its label, and any other variable in its parent's list

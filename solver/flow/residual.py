@@ -2,26 +2,20 @@
 
 The dual of the cuts is a flow, and -g is what it leaves at each variable: an excess where g < 0, a deficit
 where g > 0. Moving excess to deficits raises the lower bound. When no path of unsaturated arcs leads from
-one to the other, the flow is maximal. Edge e is the two arcs 2e (first end to second) and 2e + 1 (back).
+one to the other, the flow is maximal.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from solver.adjacency import ONE, Adjacency
 from solver.arrays import Floats, Indices, Mask
 from solver.jit import kernel
 
 # An excess or a spare capacity below this fraction of the numbers that made it is rounding error.
 _NOISE = 2.0**-47
-ONE, NONE = np.uint32(1), np.uint32(2**32 - 1)
-
-
-class Adjacency(NamedTuple):
-    """Rows first[k]:first[k + 1] of `arcs` hold the head and the number of each arc that leaves k."""
-
-    first: Indices
-    arcs: Indices
+NONE = np.uint32(2**32 - 1)
 
 
 class Flow(NamedTuple):
@@ -29,13 +23,6 @@ class Flow(NamedTuple):
     forward: Floats
     backward: Floats
     unsaturated: Mask  # per arc
-
-
-def adjacency(ends: Indices, n: int) -> Adjacency:
-    """The arcs of m x 2 edges, grouped by their tails."""
-    first, arcs = np.zeros(n + 2, np.uint32), np.empty((2 * len(ends), 2), np.uint32)
-    _group_arcs(ends.reshape(-1), first, arcs)
-    return Adjacency(first[:-1], arcs)
 
 
 def spread(graph: Adjacency, usable: Mask, marked: Mask, allowed: Mask, back: bool = False) -> None:
@@ -77,18 +64,6 @@ class Residual:
         _mark_exits(self.graph, unsaturated, tied, outside, leaving := np.zeros(len(near), bool))
         spread(self.graph, unsaturated, leaving, tied, back=True)
         return inside | (tied & ~leaving)
-
-
-@kernel
-def _group_arcs(tails: Indices, first: Indices, arcs: Indices) -> None:
-    for tail in tails:
-        first[np.uint64(tail + 2)] += ONE
-    for k in range(2, len(first)):
-        first[k] += first[k - 1]
-    for arc in range(np.uint64(len(tails))):
-        slot = tails[arc] + ONE
-        row = first[slot]
-        arcs[row, 0], arcs[row, 1], first[slot] = tails[arc ^ ONE], arc, row + ONE
 
 
 @kernel

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solver import checks, summation
+from solver.adjacency import Adjacency, adjacency
 from solver.arrays import Floats, Indices, Mask, Offsets
-from solver.flow.residual import Adjacency, adjacency
 from solver.jit import kernel
 from solver.terms.base import INSIDE, MOVING, States, Survey, Terms
 
