@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from segmenter.labelled.dataset import open_dataset
 
 Labelled = tuple[np.ndarray, np.ndarray]
 SHRINK = 16
+DOMAINS = ("chase", "isbi2012", "crackforest", "dubai", "dsb_nuclei", "uhcs", "people")
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -18,7 +21,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     made = argparse.ArgumentParser(description=description)
     folder = os.environ.get("SEGMENTER_DATA")
     made.add_argument(
-        "--data", type=Path, default=folder, required=not folder, help="holds msrc, ecssd, grabcut"
+        "--data", type=Path, default=folder, required=not folder, help="the folders listed in docs/results.md"
     )
     return made
 
@@ -33,6 +36,20 @@ def coarse_probabilities(truth: np.ndarray) -> np.ndarray:
     """A two-class mask shrunk SHRINK times and enlarged again, like a coarse network's output: 2 x H x W."""
     small = tuple(max(1, round(side / SHRINK)) for side in truth.shape)
     return resize_planes(resize_planes(np.stack([truth != 1, truth == 1]), small), truth.shape)
+
+
+def network_peer(method: str, folder: Path, out: Path) -> tuple[list[np.ndarray], float]:
+    """K x H x W probabilities of each test image from network_peers.py, and its seconds of training."""
+    log = out.with_suffix(".txt")
+    if not log.exists():
+        command = [sys.executable, Path(__file__).with_name("network_peers.py"), method, folder, out]
+        done = subprocess.run(
+            [*command, "--threads", "1", "--seconds", "180"], check=True, capture_output=True
+        )
+        log.write_bytes(done.stdout)
+    samples = open_dataset(folder).split("test")
+    seconds = float(log.read_text().split("processor seconds:")[1].split()[0])
+    return [np.load(out / f"{sample.image.stem}.npy").astype(np.float32) for sample in samples], seconds
 
 
 def print_row(*cells: object) -> None:

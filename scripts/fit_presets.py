@@ -6,6 +6,7 @@ Run this after rebuilding that model.
 
 import json
 from dataclasses import asdict
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,19 @@ from segmenter.classifier.stacking import fit_stacking
 from segmenter.energy.problem import Belief
 from segmenter.io.atomic import atomic_path
 from segmenter.methods.appearance import Learner
+from segmenter.methods.edges import predict_boundaries
 from segmenter.methods.interactive import Interactive, box_window
 from segmenter.methods.presets import FILE, Preset, Stacking
 from segmenter.settings import Settings
 from segmenter.support.progress import Step
 from segmenter.support.resources import bundled
-from segmenter.training.tuning import Case, fit_calibrations, fit_settings
+from segmenter.training.tuning import LEARNT_START, Case, fit_calibrations, fit_settings
+
+MARKS_START = LEARNT_START.changed(grid_weight=48, full_support=0, learnt_edges=0.2)
+REFINE = LEARNT_START.changed(
+    grid_weight=12, region_weight=14, region_radius=10, full_support=45, learnt_edges=0.1, colour_weight=0.5
+)
+"""Not fitted here, as ECSSD has no thin classes. Chosen on held-out training images of the seven domains."""
 
 
 class Marked(NamedTuple):
@@ -58,6 +66,7 @@ def fit_step(items: list[Marked], base_scores: list[np.ndarray], biased: bool) -
 
 
 def fit_energy(cases: list[Case], start: Settings, stacking: dict[str, Stacking]) -> Preset:
+    cases = cases[::2]
     settings = fit_settings(cases, start, Step())
     return Preset(settings, fit_calibrations(cases, settings, Step()), stacking)
 
@@ -73,17 +82,20 @@ def fit_marks(items: list[Marked], biased: bool) -> Preset:
 
     def case(item: Marked) -> Case:
         planes = item.learner.planes(item.learner.relearn(first.logits(item.base_scores), later))
-        return Case(item.image, item.truth, Belief(planes, object_classes(), item.marks))
+        return Case(
+            item.image,
+            item.truth,
+            Belief(planes, object_classes(), item.marks, boundaries=item.learner.boundaries),
+        )
 
-    return fit_energy(Step().map(case, items), Settings(), {"first": first, "round": later})
+    return fit_energy(Step().map(case, items), MARKS_START, {"first": first, "round": later})
 
 
 def fit_scribbles(pictures: list[Labelled]) -> Preset:
     rng = np.random.default_rng(0)
+    draws = cycle((sparse_strokes, sparse_strokes, dense_strokes))
     drawn = [
-        (*p, Interactive(scribbles=draw(p[1] == 1, rng)))
-        for p in pictures
-        for draw in (sparse_strokes, dense_strokes)
+        (*p, Interactive(scribbles=draw(p[1] == 1, rng))) for p, draw in zip(pictures, draws, strict=False)
     ]
     return fit_marks(Step().map(lambda arguments: mark(*arguments), drawn), biased=False)
 
@@ -95,12 +107,13 @@ def fit_box(pictures: list[Labelled]) -> Preset:
 
 def fit_refine(pictures: list[Labelled]) -> Preset:
     classifier = load_model("foreground").classifier
-    inputs = [
-        (*p, planes) for p in pictures for planes in (classifier.predict(p[0]), coarse_probabilities(p[1]))
+    cases = [
+        Case(image, truth, Belief(planes, object_classes(), boundaries=boundaries))
+        for image, truth in pictures[::2]
+        for boundaries in [predict_boundaries(image)]
+        for planes in (classifier.predict(image), coarse_probabilities(truth))
     ]
-    cases = [Case(image, truth, Belief(planes, object_classes())) for image, truth, planes in inputs]
-    # A network's mistakes lie along outlines, where regions as strong as a model's wear thin parts away.
-    return fit_energy(cases, Settings(region_weight=3.5), {})
+    return Preset(REFINE, fit_calibrations(cases, REFINE, Step()), {})
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ MOVED = {
     "batch.inputs": "io.finding outputs.placing",
     "batch.job": "cli.job",
     "classifier.arrays": "arrays.rows arrays.checks",
+    "classifier.colour_model": "arrays.colour_model",
     "classifier.votes": "classifier.stacking",
     "colour": "arrays.colour",
     "compiling": "support.compiling",

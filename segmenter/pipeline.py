@@ -24,6 +24,7 @@ def segment(
     energy: str = "regions",
     seed: int = 0,
     keep_scale: bool | None = None,
+    min_confidence: float = 0.0,
     max_pixels: float = DEFAULT_MAX_PIXELS,
     **settings: Any,
 ) -> Result:
@@ -38,8 +39,10 @@ def segment(
         energy: "unary", "pairwise" (plus the grid) or "regions" (plus the grid and regions).
         seed: Places the regions.
         keep_scale: Work in tiles at the scale of the training images, for a slide or a mosaic.
+        min_confidence: Less confident pixels are left unlabelled, as 255.
         max_pixels: A larger image is refused.
-        settings: Fields of `Settings` to change, such as `grid_weight` and `region_weight`.
+        settings: Fields of `Settings` to change, such as `grid_weight` and `region_weight`; and
+            `edges="contrast"` for the paper's plain grid and regions.
     """
     method: Method
     if scribbles is None and box is None:
@@ -57,7 +60,7 @@ def segment(
         method = Interactive(
             scribbles=scribbles, box=box, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings
         )
-    return method.segment(read_image(image, max_pixels=max_pixels))
+    return method.segment(read_image(image, max_pixels=max_pixels)).above(min_confidence)
 
 
 def refine(
@@ -69,6 +72,7 @@ def refine(
     values: str | None = None,
     energy: str = "regions",
     seed: int = 0,
+    min_confidence: float = 0.0,
     max_pixels: float = DEFAULT_MAX_PIXELS,
     **settings: Any,
 ) -> Result:
@@ -93,4 +97,4 @@ def refine(
         seed=seed,
         changes=settings,
     )
-    return method.segment(read_image(image, max_pixels=max_pixels))
+    return method.segment(read_image(image, max_pixels=max_pixels)).above(min_confidence)

@@ -1,11 +1,12 @@
 """What a segmentation returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from segmenter.classes import Classes
+from segmenter.errors import UsageError
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,34 @@ class Result:
     energy: str  # the terms that were used, one of `ENERGIES`
     outcome: Outcome
     seconds: dict[str, float] = field(repr=False)  # by stage
+    min_confidence: float = 0.0  # less confident pixels are unlabelled in `labels` and `shares`
+
+    def above(self, min_confidence: float) -> "Result":
+        """The same result, with the less confident pixels left unlabelled."""
+        if not 0 <= min_confidence <= 1:
+            raise UsageError(f"the least confidence must be between 0 and 1, not {min_confidence}")
+        return replace(self, min_confidence=min_confidence) if min_confidence else self
+
+    @property
+    def unlabelled(self) -> int:
+        """The number that stands for no class: 255, or 65535 if the classes' numbers reach 255."""
+        return 255 if max(label.number for label in self.legend) < 255 else 65535
+
+    @cached_property
+    def kept_indices(self) -> np.ndarray:
+        """`indices`, with -1 where the confidence is too low."""
+        return (
+            np.where(self.confidence < self.min_confidence, -1, self.indices)
+            if self.min_confidence
+            else self.indices
+        )
 
     @cached_property
     def labels(self) -> np.ndarray:
         """H x W class numbers."""
-        return np.array([label.number for label in self.legend], np.int32)[self.indices]
+        return np.array([*(label.number for label in self.legend), self.unlabelled], np.int32)[
+            self.kept_indices
+        ]
 
     @property
     def classes(self) -> dict[int, str]:
@@ -56,8 +80,10 @@ class Result:
     @cached_property
     def shares(self) -> dict[int, float]:
         """The share of the image that each class found has, by position in `legend`, largest first."""
-        strips = np.array_split(self.indices, self.indices.size // 2**20 + 1)
-        counts = np.sum([np.bincount(strip.ravel(), minlength=len(self.legend)) for strip in strips], axis=0)
+        strips = np.array_split(self.kept_indices, self.indices.size // 2**20 + 1)
+        counts = np.sum(
+            [np.bincount(strip.ravel() + 1, minlength=len(self.legend) + 1)[1:] for strip in strips], axis=0
+        )
         return {
             int(i): float(counts[i] / self.indices.size)
             for i in np.argsort(-counts, kind="stable")

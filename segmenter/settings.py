@@ -28,7 +28,9 @@ class Settings:
     region_cover: float = 3.0  # regions over the average pixel
     # Each of the rest is off at 0, which gives the paper's energy.
     full_support: float = 0.0  # classes with less evidence for each pixel of outline are smoothed less
-    learnt_edges: float = 0.0  # how much predicted boundaries count in the grid and the regions
+    learnt_edges: float = 0.0  # the share of an edge's weight that comes from predicted boundaries alone
+    region_purity: float = 0.0  # how quickly a region's weight falls as it seems to hold several classes
+    colour_weight: float = 0.0  # of a pixel's class being common among pixels of its colour
     outline_smoothing: float = 0.0  # of enlarged labels, where colour does not place the outline
 
     def __post_init__(self) -> None:
@@ -36,6 +38,8 @@ class Settings:
             value = getattr(self, field.name)
             if not 0 <= value <= 1e9 or not math.isfinite(value):
                 raise UsageError(f"{field.name.replace('_', ' ')} must be between 0 and 1e9, not {value}")
+        if self.learnt_edges > 1:
+            raise UsageError(f"learnt edges must be between 0 and 1, not {self.learnt_edges}")
         if self.connectivity not in (4, 8):
             raise UsageError(f"connectivity is 4 or 8, not {self.connectivity}")
         if min(self.area, self.region_tolerance, self.region_radius) <= 0 or not 1 <= self.region_cover <= 32:
@@ -49,10 +53,21 @@ class Settings:
             raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
         return replace(self, **{name: value for name, value in changes.items() if value is not None})
 
-    def overridden(self, **changes: Any) -> "Settings":
-        """As `changed`, for a user's choices: a weight that is given holds everywhere, and is not adapted."""
-        fixed = any(changes.get(name) is not None for name in ("grid_weight", "region_weight"))
-        return self.changed(full_support=0.0 if fixed else None).changed(**changes)
+    def overridden(self, edges: str | None = None, **changes: Any) -> "Settings":
+        """As `changed`, for a user's choices. A weight that is given holds everywhere, with nothing added."""
+        if edges not in (None, "learnt", "contrast"):
+            raise UsageError(f"edges are 'learnt' or 'contrast', not '{edges}'")
+        if edges == "contrast":
+            # Learnt edges make outlines cheaper, so the weights that were fitted with them are larger.
+            factor = 1 - 1.5 * min(self.learnt_edges, 0.4)
+            weights = {
+                name: factor * getattr(self, name)
+                for name in ("grid_weight", "region_weight", "full_support")
+            }
+            return self.changed(learnt_edges=0.0, region_purity=0.0, **weights).overridden(**changes)
+        if any(changes.get(name) is not None for name in ("grid_weight", "region_weight")):
+            return self.changed(full_support=0.0, colour_weight=0.0).changed(**changes)
+        return self.changed(**changes)
 
 
 def check_energy(energy: str) -> None:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segmenter.arrays.pooling import pool
 from segmenter.arrays.rows import softmax
-from segmenter.classifier.segments import pool
 from segmenter.classifier.trees import DEPTH, Trees
 from segmenter.support.progress import Step
 from solver.jit import fast_kernel

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from segmenter.arrays.neighbours import grid_edges
-from solver.jit import fast_kernel, kernel
+from segmenter.arrays.pooling import pool, pool_mean
+from solver.jit import kernel
+
+__all__ = ["CELLS_PER_SEGMENT", "Graph", "partition", "pool", "pool_mean"]
 
 CELLS_PER_SEGMENT = (12, 36, 108, 320, 900)
 """The mean size of a segment at each level."""
@@ -19,27 +22,6 @@ class Graph(NamedTuple):
     pairs: np.ndarray  # borders x 2
     lengths: np.ndarray  # borders, in cell sides
     strengths: np.ndarray  # borders, the contrast summed along each
-
-
-def pool(values: np.ndarray, segments: np.ndarray) -> np.ndarray:
-    """Sum the rows of N x D by segment number: segments x D."""
-    rows = np.ascontiguousarray(values, dtype=np.float32)
-    return _pool(rows, segments.astype(np.int64, copy=False), int(segments.max()) + 1)
-
-
-def pool_mean(values: np.ndarray, segments: np.ndarray) -> np.ndarray:
-    """Average the rows of N x D by segment number: segments x D."""
-    return pool(values, segments) / np.maximum(np.bincount(segments), 1).astype(np.float32)[:, None]
-
-
-@fast_kernel
-def _pool(values: np.ndarray, segments: np.ndarray, count: int) -> np.ndarray:
-    sums = np.zeros((count, values.shape[1]), np.float32)
-    for row in range(len(segments)):
-        segment = segments[row]
-        for column in range(values.shape[1]):
-            sums[segment, column] += values[row, column]
-    return sums
 
 
 def partition(appearance: np.ndarray) -> np.ndarray:

@@ -25,6 +25,8 @@ from segmenter.result import Result
 
 SMOOTHING = 0.1
 """The fixed mu of the smoothed picture."""
+UNSURE = 0.5
+"""Below this confidence a label is more likely wrong than right."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Job:
     max_pixels: float = DEFAULT_MAX_PIXELS
     background: str | None = None  # a class's name or number
     measuring: Measuring = field(default_factory=Measuring)
+    min_confidence: float = 0.0
 
     def __call__(self, item: tuple[Path, Outputs]) -> dict[str, Any]:
         source, paths = item[0], item[1].paths
@@ -46,6 +49,7 @@ class Job:
             self._write_extras(stamp, problem, paths)
         else:
             result = self.method.segment(image)
+        result = result.above(self.min_confidence)
         if cutout := paths.pop("cutout", None):
             rgba = read_rgba(source, max_pixels=self.max_pixels)
             save_png(cutout_picture(image if rgba is None else rgba, result, self.background), cutout, stamp)
@@ -81,6 +85,8 @@ def describe(result: Result) -> dict[str, Any]:
             for index, share in result.shares.items()
         ],
         "mean_confidence": round(float(result.confidence.mean(dtype=np.float64)), 4),
+        "unsure": round(np.count_nonzero(result.confidence < UNSURE) / result.confidence.size, 4),
+        "unlabelled": round(max(0.0, 1 - sum(result.shares.values())), 6),
         "energy": result.energy,
         "value": outcome.value,
         "gap": outcome.gap,

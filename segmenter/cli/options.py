@@ -18,7 +18,7 @@ Options = dict[str, Any]
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path, readable=False)
 _WEIGHT = click.FloatRange(0, 1e9)
-_SETTINGS = ("unary_weight", "grid_weight", "region_weight", "connectivity")
+_SETTINGS = ("unary_weight", "grid_weight", "region_weight", "connectivity", "edges")
 
 
 def _group(*options: Decorator) -> Decorator:
@@ -65,6 +65,11 @@ weights = _group(
     ),
     click.option("--region-weight", type=_WEIGHT, metavar="W", help="Weight of the regions."),
     click.option("--connectivity", type=click.Choice([4, 8]), help="Neighbours of a pixel in the grid."),
+    click.option(
+        "--edges",
+        type=click.Choice(["learnt", "contrast"]),
+        help="Predicted boundaries, or colour contrast alone.",
+    ),
 )
 workers = _group(
     click.option(
@@ -99,7 +104,7 @@ dataset = _group(
 
 def method_arguments(options: Options) -> Options:
     """The arguments that every `Method` takes, from `energy`, `weights` and `seed`."""
-    changes = {name: options[name] for name in _SETTINGS if options[name] is not None}
+    changes = {name: options[name] for name in _SETTINGS if options.get(name) is not None}
     return {"energy": options.get("energy", "regions"), "seed": options["seed"], "changes": changes}
 
 

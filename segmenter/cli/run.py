@@ -32,6 +32,7 @@ _EXTRAS = {
     "measure": ("table", "objects"),
     "outlines": ("outlines",),
 }
+MUCH_UNSURE = 0.1
 
 
 @click.command(epilog=_OTHERS)
@@ -51,6 +52,12 @@ _EXTRAS = {
 @shared.energy
 @shared.weights
 @shared.keep_scale
+@click.option(
+    "--min-confidence",
+    type=click.FloatRange(0, 1),
+    metavar="P",
+    help="Leave less confident pixels unlabelled, as 255.",
+)
 @click.option("--cutout", is_flag=True, help="Also write the subject on a transparent background.")
 @click.option("--background", metavar="NAME", help="The class that is no object, if not called background.")
 @click.option(
@@ -109,7 +116,13 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     items = _writable(items, folder, batch.failures)
     try:
         for position, record in batch.run(
-            Job(method, options["max_pixels"], options.get("background"), measuring),
+            Job(
+                method,
+                options["max_pixels"],
+                options.get("background"),
+                measuring,
+                options.get("min_confidence") or 0,
+            ),
             items,
             [item[0] for item in items],
         ):
@@ -210,6 +223,10 @@ def _show(image: Path, record: dict[str, Any], paths: dict[str, Path], as_json: 
         say_json({"image": str(image), **record, "files": {kind: str(path) for kind, path in paths.items()}})
         return
     found = ", ".join(f"{entry['name']} {format_share(entry['share'])}" for entry in record["classes"])
+    if record["unlabelled"]:
+        found = f"{found}, unlabelled {format_share(record['unlabelled'])}".lstrip(", ")
+    if brief and record["unsure"] >= MUCH_UNSURE:
+        found += f" ({format_share(record['unsure'])} unsure)"
     if "objects" in record:
         found += f"; {record['objects']} object{'s' * (record['objects'] != 1)}"
     if brief:
@@ -217,5 +234,9 @@ def _show(image: Path, record: dict[str, Any], paths: dict[str, Path], as_json: 
         return
     say(f"{image}: {found}")
     say(f"  {record['outcome']}; mean confidence {record['mean_confidence']:.2f}")
+    if record["unsure"] >= MUCH_UNSURE:
+        say(f"  {format_share(record['unsure'])} of the image is unsure: the model may have no class for it.")
+        if not record["unlabelled"]:
+            say("  --min-confidence 0.5 leaves those pixels unlabelled.")
     for path in paths.values():
         say(f"  wrote {path}")

@@ -9,12 +9,19 @@ _SHARPNESS = np.array([1, 0.5, 0.5], np.float32)
 
 
 def grid_weights(
-    lab: np.ndarray, connectivity: int = 4, floor: float = 0.05, boundaries: np.ndarray | None = None
+    lab: np.ndarray,
+    connectivity: int = 4,
+    floor: float = 0.05,
+    boundaries: np.ndarray | None = None,
+    learnt: float = 0.0,
 ) -> np.ndarray:
     """The cost of cutting each edge of `grid_edges`, for an H x W x 3 image.
 
     (floor + (1 - floor) exp(-|step|^2 / (2 mean |step|^2))) / length, scaled so that a straight boundary
     through a flat area costs 1 a pixel with either connectivity.
+
+    With H x W probabilities b of a boundary, that weight w becomes
+    (1 - learnt) w (1 - b) + learnt min(1, -log(b) / 5)^3. Texture then no longer makes a cut cheap.
     """
     lab = lab * _SHARPNESS
     steps = [lab[here] - lab[there] for here, there in neighbour_windows(lab.shape, connectivity)]
@@ -31,8 +38,9 @@ def grid_weights(
     weights = floor + (1 - floor) * np.exp(-squares / (2 * squares.mean() + 1e-6))
     if boundaries is not None:
         windows = neighbour_windows(lab.shape, connectivity)
-        weights *= (
-            1
-            - np.concatenate([(boundaries[here] + boundaries[there]).ravel() for here, there in windows]) / 2
+        likely = (
+            np.concatenate([(boundaries[here] + boundaries[there]).ravel() for here, there in windows]) / 2
         )
+        unlikely = np.clip(np.log(likely + np.float32(0.003)) / -5, 0, 1)
+        weights = (1 - learnt) * weights * (1 - likely) + learnt * unlikely * unlikely * unlikely
     return share * weights

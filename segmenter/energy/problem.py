@@ -21,9 +21,10 @@ from segmenter.arrays.resample import (
     shrink_marks,
 )
 from segmenter.classes import Classes
+from segmenter.energy.colour_term import colour_costs
 from segmenter.energy.confidence import Calibration, confidence_features
 from segmenter.energy.grid import grid_weights
-from segmenter.energy.regions import grow_regions, region_minima
+from segmenter.energy.regions import grow_regions, region_impurity, region_minima
 from segmenter.energy.strength import local_strength
 from segmenter.energy.upscale import upscale_labels
 from segmenter.errors import UsageError
@@ -107,7 +108,7 @@ class Problem:
         with self._timed("grid"):
             connectivity = self.settings.connectivity
             return grid_edges(self.small.shape, connectivity), grid_weights(
-                to_lab(self.small), connectivity, boundaries=self._boundaries
+                self._lab, connectivity, boundaries=self._boundaries, learnt=self.settings.learnt_edges
             )
 
     @cached_property
@@ -115,6 +116,10 @@ class Problem:
         """Regions of `small`."""
         with self._timed("regions"):
             return grow_regions(self.small, self.settings, self.seed, self._boundaries)
+
+    @cached_property
+    def _lab(self) -> np.ndarray:
+        return to_lab(self.small)
 
     @cached_property
     def _boundaries(self) -> np.ndarray | None:
@@ -131,21 +136,36 @@ class Problem:
         other = Problem(self.image, belief, settings, self.calibrations, self.seed)
         weights = {
             name: getattr(settings, name)
-            for name in ("unary_weight", "grid_weight", "region_weight", "full_support")
+            for name in (
+                "unary_weight",
+                "grid_weight",
+                "region_weight",
+                "full_support",
+                "region_purity",
+                "colour_weight",
+            )
         }
         if self.settings.changed(**weights) == settings and belief.boundaries is self.belief.boundaries:
             other.__dict__ |= {
-                name: self.__dict__[name] for name in ("grid", "regions") if name in self.__dict__
+                name: self.__dict__[name] for name in ("grid", "regions", "_lab") if name in self.__dict__
             }
         return other
 
-    def _costs(self) -> np.ndarray:
+    def _costs(self, energy: str) -> np.ndarray:
         settings = self.settings
         costs = -settings.unary_weight * np.log(self._probabilities + LEAST_PROBABILITY)
         costs = np.ascontiguousarray(costs.reshape(len(costs), -1).T, dtype=np.float64)
+        if energy != "unary" and settings.colour_weight:
+            costs += settings.colour_weight * colour_costs(self._lab, self._probabilities)
         if self._marks is not None:
             # More than all other terms together can offer one pixel, so a marked pixel never moves.
-            barrier = 1 + 10 * settings.unary_weight + 8 * settings.grid_weight + 100 * settings.region_weight
+            barrier = (
+                1
+                + 12 * settings.colour_weight
+                + 10 * settings.unary_weight
+                + 8 * settings.grid_weight
+                + 100 * settings.region_weight
+            )
             marked = np.flatnonzero(self._marks >= 0)
             costs[marked] = barrier
             costs[marked, self._marks[marked]] = 0
@@ -164,7 +184,10 @@ class Problem:
             regions = self.regions
             weights = settings.region_weight / settings.region_cover / regions.sizes
             if settings.full_support:
-                weights = weights * region_minima(regions, self._strength)
+                weights = weights * region_minima(regions, self._strength) ** 1.5
+            if settings.region_purity:
+                impurity = region_impurity(regions, self._probabilities, self._boundaries)
+                weights = weights * np.exp(-settings.region_purity * impurity)
             target.add_regions(regions, weights)
 
     def two_label_energy(self, energy: str = "regions") -> solver.Energy:
@@ -173,7 +196,7 @@ class Problem:
             raise UsageError(
                 f"the two-label energy and its smoothed x need two classes, not {count}; try --class"
             )
-        costs = self._costs()
+        costs = self._costs(energy)
         function = solver.Energy(costs[:, 1] - costs[:, 0])
         self._add_terms(function, energy)
         return function
@@ -183,7 +206,7 @@ class Problem:
     ) -> tuple[np.ndarray, solver.LabelEnergy, Outcome]:
         """Each pixel's position among the classes tried, and the function that this minimises."""
         check_energy(energy)
-        function = solver.LabelEnergy(self._costs())
+        function = solver.LabelEnergy(self._costs(energy))
         self._add_terms(function, energy)
         with self._timed("solve"):
             exact = len(self.belief.classes) == 2
@@ -212,7 +235,7 @@ class Problem:
         """Minimise the named terms, and bring the result to the image's size."""
         solution = self.minimise(energy)
         with self._timed("edges"):
-            indices = upscale_labels(solution.indices, self.image)
+            indices = upscale_labels(solution.indices, self.image, self.settings.outline_smoothing)
             confidence = self.calibrations.get(energy, Calibration()).confidence(solution.features)
             if self.belief.familiar is not None:
                 confidence *= resize_plane(self.belief.familiar, confidence.shape)

@@ -10,7 +10,6 @@ from solver import Groups
 from solver.jit import kernel
 
 SMALLEST = 4
-K = [1, 0]
 
 
 class _Growth(NamedTuple):
@@ -30,13 +29,16 @@ def grow_regions(
 
     Each takes the pixels connected to its seed that are near it in colour and in place. A seed is always
     among the pixels covered least so far. Radii vary from half to twice the typical one.
+
+    With H x W probabilities of a boundary, colour counts half where there is none and ten times on one, so a
+    region crosses texture and stops at outlines.
     """
     rng = np.random.default_rng(seed)
     height, width, _ = image.shape
     points = np.full((height + 2, width + 2, 6), np.inf, np.float32)
     points[1:-1, 1:-1, :3] = to_hsv_cone(image) / np.float32(settings.region_tolerance)
     points[1:-1, 1:-1, 3], points[1:-1, 1:-1, 4] = np.ogrid[:height, :width]
-    points[1:-1, 1:-1, 5] = 1 if boundaries is None else K[0] + K[1] * boundaries
+    points[1:-1, 1:-1, 5] = 1 if boundaries is None else 0.5 + 10 * boundaries
     numbers = np.pad(np.arange(height * width, dtype=np.int32).reshape(height, width), 1, constant_values=-1)
     growth = _Growth(
         points.reshape(-1, 6),
@@ -49,6 +51,27 @@ def grow_regions(
     offsets = np.zeros(len(members) // SMALLEST + 1, np.int64)
     count = _grow(growth, members, offsets)
     return Groups(numbers.take(members[: offsets[count]]), offsets[: count + 1])
+
+
+def region_impurity(regions: Groups, probabilities: np.ndarray, boundaries: np.ndarray | None) -> np.ndarray:
+    """For K x H x W probabilities: half their variance in each region, plus a fifth of its boundaries."""
+    planes = probabilities.reshape(len(probabilities), -1)
+    squares = np.einsum("kn,kn->n", planes, planes) / 2
+    if boundaries is not None:
+        squares += boundaries.ravel() / 5
+    means = _means(regions.indices, regions.offsets, np.ascontiguousarray(np.vstack([squares, planes]).T))
+    return np.maximum(means[:, 0] - (means[:, 1:] ** 2).sum(axis=1) / 2, 0)
+
+
+@kernel
+def _means(members: np.ndarray, offsets: np.ndarray, values: np.ndarray) -> np.ndarray:
+    means = np.zeros((len(offsets) - 1, values.shape[1]))
+    for region in range(len(means)):
+        share = 1 / (offsets[region + 1] - offsets[region])
+        for index in range(offsets[region], offsets[region + 1]):
+            for column in range(values.shape[1]):
+                means[region, column] += share * values[members[index], column]
+    return means
 
 
 def region_minima(regions: Groups, values: np.ndarray) -> np.ndarray:

@@ -11,11 +11,13 @@ from segmenter.arrays.neighbours import neighbour_windows
 
 LEAST_EVIDENCE = 150
 """A class with much less than this in all is more likely a mistake than a thin structure."""
+THIN = 12
+"""In pixels. A class narrower than this has parts of a pixel or two, so it is smoothed less still."""
 PRESENT = 0.15
 
 
-def class_support(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For K x H x W, each class's support and its total evidence, where it is the likeliest."""
+def class_support(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For K x H x W, each class's support, total evidence and width, where it is the likeliest."""
     labels, count = probabilities.argmax(axis=0), len(probabilities)
     best = probabilities.max(axis=0)
     evidence = np.bincount(
@@ -26,13 +28,15 @@ def class_support(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         differ = labels[here] != labels[there]
         for side in (here, there):
             length += np.pi / 4 * np.bincount(labels[side][differ], minlength=count)
-    return evidence / length, evidence
+    return evidence / length, evidence, 2 * np.bincount(labels.ravel(), minlength=count) / length
 
 
 def local_strength(probabilities: np.ndarray, full_support: float) -> np.ndarray:
     """H x W factors up to 1: each place takes that of the weakest class that may be there."""
-    support, evidence = class_support(probabilities)
-    factors = np.minimum(1, support / full_support + np.exp(-evidence / LEAST_EVIDENCE))
+    support, evidence, width = class_support(probabilities)
+    factors = np.minimum(
+        1, support / full_support * np.minimum(1, width / THIN) + np.exp(-evidence / LEAST_EVIDENCE)
+    )
     strength = np.ones(probabilities.shape[1:], np.float32)
     for index in np.argsort(-factors):
         if factors[index] < 1:

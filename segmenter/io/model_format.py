@@ -15,7 +15,8 @@ FORMAT_1 = {
 }
 """The keys stored for each dataclass, in order. A key that fills a field of another name is `key:field`."""
 FORMAT_2 = FORMAT_1 | {
-    "Settings": FORMAT_1["Settings"] + " full_support learnt_edges outline_smoothing",
+    "Settings": FORMAT_1["Settings"]
+    + " full_support learnt_edges region_purity colour_weight outline_smoothing",
     "NetworkClassifier": "first corrector bias knows_other",
     "FirstStage": "bank area stride turns perceptron",
     "FilterBank": "layers name sha256",

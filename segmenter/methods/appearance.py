@@ -13,11 +13,13 @@ from segmenter.arrays.resample import (
 )
 from segmenter.arrays.rows import softmax
 from segmenter.classes import numbered_classes
+from segmenter.classifier.prediction import Prediction
 from segmenter.energy.problem import Belief, Problem
+from segmenter.methods.edges import foreground_classifier
 from segmenter.methods.mark_scores import MarkedImage
 from segmenter.methods.presets import Stacking, preset
-from segmenter.model import load_model
 from segmenter.settings import Settings
+from segmenter.support.progress import one_thread
 
 AREA = 40_000
 ROUNDS = 2
@@ -34,12 +36,23 @@ class Learner:
         self.image = resize_image(image, shape_within(image.shape, AREA))
         self.scene = MarkedImage(self.image, shrink_marks(marks, self.image.shape), classes)
         self._classes = numbered_classes(range(classes))
+        self.boundaries = np.zeros(self.scene.shape, np.float32)
 
     def subject(self, window: Window | None) -> np.ndarray:
-        """The foreground model's probabilities for the image, or for what is in and just around a box."""
+        """The foreground model's probabilities for the image, or for what is in and just around a box.
+
+        What else that model sees, its boundaries and features, is kept for the other scores.
+        """
         full = self._full.shape[:2]
         crop = _grown(window or (slice(0, full[0]), slice(0, full[1])), SURROUND, full)
-        planes = load_model("foreground").classifier.predict(np.ascontiguousarray(self._full[crop]))
+        classifier = foreground_classifier()
+        with one_thread():
+            first = classifier.first.scores(np.ascontiguousarray(self._full[crop]))
+            planes = classifier.finish(first).probabilities
+        self.boundaries = _pasted(first.boundaries, crop, full, shape_within(full, 8 * AREA))
+        self.scene.set_network_cues(
+            resize_plane(self.boundaries, self.scene.shape), first.embedding if window is None else None
+        )
         return _pasted(planes[1], crop, full, self.scene.shape)
 
     def label(self, logits: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
@@ -87,20 +100,31 @@ def learn_appearance(
     image: np.ndarray, marks: np.ndarray, classes: int, window: Window | None, shape: tuple[int, int]
 ) -> np.ndarray:
     """K probability planes of `shape`. Every class has marks, except perhaps the object in a box."""
+    return learn_marks(image, marks, classes, window, shape).probabilities
+
+
+def learn_marks(
+    image: np.ndarray, marks: np.ndarray, classes: int, window: Window | None, shape: tuple[int, int]
+) -> Prediction:
+    """As `learn_appearance`, with the boundaries."""
     if window is None:
-        return resize_planes(_learn(image, marks, classes, None), shape)
+        planes, boundaries = _learn(image, marks, classes, None)
+        return Prediction(resize_planes(planes, shape), resize_plane(boundaries, shape))
     # Only the box's surroundings matter, and a small object needs all the working pixels that it can get.
     rows, columns = near = _grown(window, 1, image.shape)
     inner = (
         slice(window[0].start - rows.start, window[0].stop - rows.start),
         slice(window[1].start - columns.start, window[1].stop - columns.start),
     )
-    planes = _learn(np.ascontiguousarray(image[near]), marks[near], classes, inner)
+    planes, boundaries = _learn(np.ascontiguousarray(image[near]), marks[near], classes, inner)
     inside = np.stack([_pasted(plane, near, image.shape, shape) for plane in planes[1:]])
-    return np.concatenate([np.maximum(1 - inside.sum(axis=0, keepdims=True), 0), inside])
+    planes = np.concatenate([np.maximum(1 - inside.sum(axis=0, keepdims=True), 0), inside])
+    return Prediction(planes, _pasted(boundaries, near, image.shape, shape))
 
 
-def _learn(image: np.ndarray, marks: np.ndarray, classes: int, window: Window | None) -> np.ndarray:
+def _learn(
+    image: np.ndarray, marks: np.ndarray, classes: int, window: Window | None
+) -> tuple[np.ndarray, np.ndarray]:
     learner = Learner(image, marks, classes)
     scene, subject, guesses = learner.scene, learner.subject(window), []
     if window is not None and classes == 2 and not scene.marked[0].all():
@@ -109,4 +133,6 @@ def _learn(image: np.ndarray, marks: np.ndarray, classes: int, window: Window | 
     if not guesses or scene.marked.any(axis=(1, 2)).all():
         tuned = preset("scribbles")
         guesses.append(tuned.stacking["first"].logits(scene.from_strokes(subject)))
-    return learner.planes(learner.relearn(np.mean(guesses, axis=0), tuned.stacking["round"]))
+    return learner.planes(
+        learner.relearn(np.mean(guesses, axis=0), tuned.stacking["round"])
+    ), learner.boundaries

@@ -21,7 +21,7 @@ class Method(ABC):
 
     def __post_init__(self) -> None:
         check_energy(self.energy)
-        Settings().changed(**self.changes)
+        Settings().overridden(**self.changes)
 
     @abstractmethod
     def pose(self, image: np.ndarray) -> Problem:

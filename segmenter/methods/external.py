@@ -12,6 +12,7 @@ from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS
 from segmenter.io.probabilities import ProbabilitySource, read_class_probabilities
 from segmenter.methods.base import Method
+from segmenter.methods.edges import predict_boundaries
 from segmenter.methods.presets import preset
 from segmenter.settings import LARGEST_SOLVE, Settings
 
@@ -37,9 +38,10 @@ class External(Method):
         if self.names is not None:
             classes = numbered_classes([label.number for label in classes], self.names)
         area = max(tuned.settings.area, min(probabilities[0].size, LARGEST_SOLVE))
-        settings = tuned.settings.changed(area=area).changed(**self.changes)
+        settings = tuned.settings.changed(area=area).overridden(**self.changes)
         probabilities = soften(probabilities, image.shape, settings)
-        belief = Belief(probabilities, classes, None, time.perf_counter() - start)
+        boundaries = predict_boundaries(image) if settings.learnt_edges else None
+        belief = Belief(probabilities, classes, None, time.perf_counter() - start, boundaries=boundaries)
         return Problem(image, belief, settings, tuned.calibrations, self.seed)
 
 

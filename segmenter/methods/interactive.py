@@ -35,7 +35,7 @@ class Interactive(Method):
             _corners(self.box)
 
     def pose(self, image: np.ndarray) -> Problem:
-        from segmenter.methods.appearance import learn_appearance  # its sparse solver is slow to import
+        from segmenter.methods.appearance import learn_marks  # its sparse solver is slow to import
 
         start = time.perf_counter()
         window = None if self.box is None else box_window(self.box, image.shape)
@@ -44,12 +44,12 @@ class Interactive(Method):
         # A small box in a large image is solved finer, as if it filled a quarter of the usual area.
         zoom = 1 if window is None else max(1, marks.size / marks[window].size / 4)
         settings = tuned.settings.changed(area=min(int(zoom * tuned.settings.area), LARGEST_SOLVE))
-        settings = settings.changed(**self.changes)
-        probabilities = learn_appearance(
+        settings = settings.overridden(**self.changes)
+        probabilities, boundaries, _ = learn_marks(
             image, marks, len(classes), window, solve_shape(image.shape, settings)
         )
         anchors = _likeliest(probabilities[1]) if len(classes) == 2 and marks.max() < 1 else None
-        belief = Belief(probabilities, classes, marks, time.perf_counter() - start, anchors)
+        belief = Belief(probabilities, classes, marks, time.perf_counter() - start, anchors, boundaries)
         return Problem(image, belief, settings, tuned.calibrations, self.seed)
 
     def marks(self, image: np.ndarray, window: Window | None) -> tuple[np.ndarray, Classes]:

@@ -5,10 +5,10 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from segmenter.arrays.colour import to_lab
+from segmenter.arrays.colour_model import ColourBins
 from segmenter.arrays.neighbours import grid_edges
 from segmenter.arrays.resample import blur, resize_planes, shape_within, shrink_marks
-from segmenter.arrays.rows import softmax
-from segmenter.classifier.colour_model import ColourBins
+from segmenter.arrays.rows import softmax, unit_rows
 from segmenter.classifier.handmade.cues import positions
 from segmenter.classifier.paths import barrier_distance, geodesic_distance, step_changes
 
@@ -31,6 +31,23 @@ class MarkedImage:
         self._bins = [ColourBins(colours, 24), ColourBins(colours, 10), ColourBins(chroma, 14)]
         changes = step_changes(self.lab)
         self._changes = changes / (changes.mean() + np.float32(0.1))
+        self._crossings = np.zeros_like(self._changes)
+        self._embedding: np.ndarray | None = None
+
+    def set_network_cues(self, boundaries: np.ndarray, embedding: np.ndarray | None) -> None:
+        """H x W probabilities of a boundary, and a layer of the network over the whole image."""
+        self._crossings += np.pad(boundaries, 1, mode="edge")[..., None] ** 2
+        self._embedding = embedding
+
+    def _likeness(self, members: np.ndarray) -> np.ndarray:
+        """How alike, to the network, each place is to the most similar ones of K x H x W members."""
+        if self._embedding is None:
+            return np.zeros((len(members), self.marks.size), np.float32)
+        shape, cells = self._embedding.shape[:2], self._embedding.reshape(-1, self._embedding.shape[2])
+        cells = unit_rows(cells - cells.mean(axis=0))
+        weights = resize_planes(members, shape).reshape(len(members), -1)
+        density = weights @ np.exp(8 * (cells @ cells.T - 1)) / (weights.sum(axis=1, keepdims=True) + 1e-9)
+        return resize_planes(np.log(density + 1e-7).reshape(-1, *shape), self.shape).reshape(len(members), -1)
 
     def colours(self, members: np.ndarray) -> list[np.ndarray]:
         """For K x H x W memberships, how much commoner a pixel's colour is in each class than overall."""
@@ -83,6 +100,11 @@ class MarkedImage:
                 self._through(np.sum(colours, axis=0) / 2),
                 self._walks(3),
                 np.log(agreement + np.float32(0.01)),
+                self._nearness(self._crossings + 0.001 * _LENGTHS, 0.03),
+                self._through(
+                    np.log(np.stack([1 - subject, subject]).reshape(2, -1).clip(0) + np.float32(1e-3))
+                ),
+                self._likeness(self.marked),
             ]
         )
 
@@ -103,6 +125,7 @@ class MarkedImage:
         barrier = barrier_distance(self.lab, seeds).ravel()
         odds += [np.log(barrier / (barrier[~outside.ravel()].mean() + 1) + 0.1)]
         odds += [np.log(geodesic_distance(self._changes**2, seeds).ravel() + 1)]
+        odds += [np.log(geodesic_distance(self._crossings, seeds).ravel() + 0.02)]
         rim = seeds & ndimage.maximum_filter(~seeds, 15)
         return np.stack(
             [

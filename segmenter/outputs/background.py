@@ -43,4 +43,4 @@ def kept_in_cutout(result: Result, choice: str | int | None = None) -> np.ndarra
             f"No class is called background, so the cut-out keeps {kept} and drops "
             f"{classes[background].name}; choose the class to drop with --background"
         )
-    return np.ones(result.indices.shape, bool) if background is None else result.indices != background
+    return (result.kept_indices >= 0) & (result.indices != (-1 if background is None else background))

@@ -59,11 +59,13 @@ def save_png(picture: Image.Image, path: Path, source: str | Stamp) -> None:
 def mask_picture(result: Result) -> Image.Image:
     """A palette image whose values are class numbers; 16-bit grey if a number is above 255."""
     numbers = np.array([label.number for label in result.legend], np.uint16)
-    if numbers.max() > 255:
-        return Image.fromarray(numbers[result.indices])
+    values = np.append(numbers, np.uint16(result.unlabelled)) if result.min_confidence else numbers
+    if values.max() > 255:
+        return Image.fromarray(values[result.kept_indices])
     colours = np.zeros((256, 3), np.uint8)
+    colours[values] = 255
     colours[numbers] = palette(result.legend)
-    picture = Image.fromarray(numbers.astype(np.uint8)[result.indices])
+    picture = Image.fromarray(values.astype(np.uint8)[result.kept_indices])
     picture.putpalette(colours.tobytes())
     return picture
 

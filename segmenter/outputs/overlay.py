@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from segmenter.arrays.neighbours import near_boundary
 from segmenter.arrays.resample import resize_image, resize_labels, shape_within
 from segmenter.classes import Classes
 from segmenter.result import Result
@@ -22,10 +23,20 @@ def palette(classes: Classes) -> np.ndarray:
 
 
 def tint(image: np.ndarray, indices: np.ndarray, classes: Classes) -> np.ndarray:
-    """Blend each class's colour into an image of the same size, and draw white lines between classes."""
-    colours = Image.fromarray(palette(classes).take(indices, axis=0))
-    blended = np.array(Image.blend(Image.fromarray(image), colours, TINT))
-    blended[outlines(indices)] = 255
+    """Blend each class's colour into a grey copy of an image of the same size, and outline the classes.
+
+    On grey a tint shows whatever the subject's colour, and a white line with dark sides shows on anything.
+    Pixels with index -1 are hatched.
+    """
+    grey = Image.fromarray(image).convert("L").convert("RGB")
+    colours = palette(classes).take(indices, axis=0)
+    if indices.min() < 0:
+        y, x = np.nonzero(indices < 0)
+        colours[y, x] = np.where((y + x) % 12 < 6, 255, 150)[:, None]
+    blended = np.array(Image.blend(grey, Image.fromarray(colours), TINT))
+    lines = outlines(indices)
+    blended[near_boundary(lines)] //= 3
+    blended[lines] = 255
     return blended
 
 
@@ -42,7 +53,7 @@ def draw_overlay(image: np.ndarray, result: Result) -> Image.Image:
     """The tinted image above a legend of the classes found, with their shares."""
     shape = shape_within(image.shape, MOST_PIXELS)
     picture = Image.fromarray(
-        tint(resize_image(image, shape), resize_labels(result.indices, shape), result.legend)
+        tint(resize_image(image, shape), resize_labels(result.kept_indices, shape), result.legend)
     )
     size = max(12, min(picture.size) // 32)
     font, gap, width = _font(size), size // 2, max(picture.width, 16 * size)

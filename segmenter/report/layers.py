@@ -18,7 +18,7 @@ _REGION_COLOURS = np.array([(*default_colour(n), 150) for n in range(1, 9)] + [(
 
 
 def class_layer(indices: np.ndarray, classes: Classes) -> np.ndarray:
-    """What `overlay.tint` adds to a photograph, with stripes where there is no class."""
+    """Each class's tint and outline, with stripes where there is no class."""
     layer = _coloured(indices, classes, TINT)
     _stripe(layer, indices < 0)
     layer[outlines(indices)] = 255

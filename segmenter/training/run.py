@@ -2,8 +2,10 @@
 
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from segmenter.classes import Classes
 from segmenter.energy.problem import Problem
@@ -49,18 +51,19 @@ def train(
         dataset = open_dataset(dataset, seed=seed)
     dataset = dataset.with_validation(seed)
     learning, finishing = Step(progress).split(80, 20)
-    learnt = FEATURES[features](
-        Job(dataset, seed, keep_scale, hold_out), learning, np.random.default_rng(seed)
-    )
-    about = {"seed": seed} | learnt.about
+    job, about = Job(dataset, seed, keep_scale, hold_out), dict[str, Any](seed=seed)
     if published := dataset.legend.published:
         about |= {"data": published.name, "terms": published.terms}
-    return finish_model(learnt._replace(about=about), dataset.classes, keep_scale, finishing)
+    with threadpool_limits(1):  # images and folds have threads of their own
+        learnt = FEATURES[features](job, learning, np.random.default_rng(seed))
+        return finish_model(
+            learnt._replace(about=about | learnt.about), dataset.classes, keep_scale, finishing
+        )
 
 
 def finish_model(learnt: Learnt, classes: Classes, keep_scale: bool, step: Step) -> Model:
     """Fit the energy and the confidence to a classifier, and score the whole on the validation pictures."""
-    tuning, calibrating, scoring = step.split(14, 4, 2)
+    tuning, calibrating, scoring = step.split(11, 6, 3)
     cases, settings, calibrations, about = learnt.cases, learnt.settings, {}, dict(learnt.about)
     if cases:
         settings, bias = fit_energy(
@@ -71,7 +74,9 @@ def finish_model(learnt: Learnt, classes: Classes, keep_scale: bool, step: Step)
             within_budget(cases), settings, calibrating.named("Calibrating confidence")
         )
     else:
-        settings = settings.changed(grid_weight=2, region_weight=2)
+        settings = settings.changed(
+            grid_weight=settings.grid_weight / 4, region_weight=settings.region_weight / 4
+        )
         bias = (-0.5 * np.log(learnt.class_weights)).astype(np.float32)
 
     def scores(case: Case) -> Scores:

@@ -1,6 +1,7 @@
 """Fitting the energy's settings and the confidence to pictures that the classifier did not see."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
@@ -9,29 +10,31 @@ import numpy as np
 from segmenter.arrays.resample import resize_labels
 from segmenter.energy.confidence import Calibration, fit_calibration
 from segmenter.energy.problem import Belief, Problem
-from segmenter.scoring.metrics import Scores, score, total
+from segmenter.scoring.metrics import Scores, class_iou, confusion, score, total
 from segmenter.settings import ENERGIES, Settings
 from segmenter.support.progress import Step
 from segmenter.support.search import climb, coordinate_search
 
 CHOICES = {
-    "strength": (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2),
-    "region_weight": (1 / 2, 1, 1.6),
-    "grid_weight": (1 / 4, 1 / 2, 1, 2),
-    "region_tolerance": (1 / 2, 0.7, 1, 1.4),
-    "region_radius": (1 / 2, 1, 1.6, 2.5),
+    "strength": (1 / 16, 1 / 4, 1 / 2, 1, 2),
+    "full_support": (1 / 4, 1 / 2, 1, 2),
+    "region_weight": (1 / 16, 1 / 4, 1, 2),
 }
 """Factors on the default settings; `strength` scales both weights."""
 ROUGH_CHOICES = {"strength": (1 / 4, 1 / 2, 1)}
 """Rough masks reward blobs, and would turn the regions off if they could."""
-LIFTS = (-1, -0.67, -0.33, 0, 0.33, 0.67, 1)
-"""Powers of the class weights that favour rare classes, which the energy wears away, or common ones."""
+LIFTS = (-1.5, -1.25, -1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1)
+"""Powers of the class weights that favour rare classes, or common ones."""
 GAIN = 0.002
-"""What a change must earn, in mean IoU plus boundary IoU, to be told from noise."""
+"""What a change must earn, in mean IoU plus half of boundary IoU, to be told from noise."""
 
 
-FULL_SUPPORT = 60.0
-PIXELS = 1.5e6
+PLAIN_START = Settings(full_support=30, region_purity=15, outline_smoothing=1)
+LEARNT_START = PLAIN_START.changed(
+    grid_weight=24, region_weight=30, region_radius=6, full_support=90, learnt_edges=0.4
+)
+"""Where the search starts for a classifier that predicts boundaries."""
+PIXELS = 1.1e6
 """Of the cases that the energy is tried on, for 20 of them; more cases get somewhat more."""
 
 
@@ -54,47 +57,73 @@ def within_budget(cases: Sequence[Case]) -> list[Case]:
     return list(cases[: max(4, int(np.searchsorted(ends, PIXELS * max(1, len(cases) / 20))))])
 
 
-def _merit(cases: Sequence[Case], settings: Settings) -> float:
-    def scores(case: Case) -> Scores:
-        labels = resize_labels(Problem(case.image, case.belief, settings).labels(), case.truth.shape)
-        return score(case.truth, labels, len(case.belief.classes))
+class _Trial:
+    """Solves some cases again and again, and builds their grids and regions only when those change."""
 
-    together = total(Step().map(scores, cases))
-    return float(np.nansum([together.mean_iou, together.boundary_iou]))
+    def __init__(self, cases: Sequence[Case], start: Settings) -> None:
+        self._cases = cases
+        self._problems = [Problem(case.image, case.belief, start) for case in cases]
+        self.scores = cache(self._scores)
+
+    def _scores(self, settings: Settings) -> Scores:
+        def one(index: int) -> Scores:
+            _, truth, belief = self._cases[index]
+            problem = self._problems[index] = self._problems[index].reweighted(belief, settings)
+            return score(truth, resize_labels(problem.labels(), truth.shape), len(belief.classes))
+
+        return total(Step().map(one, range(len(self._cases))))
+
+    def search(self, start: Settings, choices: Mapping[str, Sequence[float]], step: Step) -> Settings:
+        tried = count(1)
+
+        def merit(factors: dict[str, float]) -> float:
+            step.reach(min(1, next(tried) / (2.5 * len(choices))))
+            scores = self.scores(_scaled(start, factors))
+            return float(np.nansum([scores.mean_iou, scores.boundary_iou / 2]))
+
+        return _scaled(start, coordinate_search(merit, choices.items(), GAIN))
+
+
+def _scaled(settings: Settings, factors: Mapping[str, float]) -> Settings:
+    both = dict.fromkeys(("grid_weight", "region_weight"), factors["strength"])
+    names = {*both, *factors} - {"strength"}
+    return settings.changed(
+        **{key: round(getattr(settings, key) * both.get(key, 1) * factors.get(key, 1), 4) for key in names}
+    )
 
 
 def fit_settings(cases: Sequence[Case], start: Settings, step: Step, rough: bool = False) -> Settings:
-    """Climb along each of CHOICES in turn."""
-    choices, tried = ROUGH_CHOICES if rough else CHOICES, count(1)
-
-    def scaled(factors: dict[str, float]) -> Settings:
-        both = dict.fromkeys(("grid_weight", "region_weight"), factors["strength"])
-        names = {*both, *factors} - {"strength"}
-        return start.changed(
-            **{key: round(getattr(start, key) * both.get(key, 1) * factors.get(key, 1), 4) for key in names}
-        )
-
-    def merit(factors: dict[str, float]) -> float:
-        step.reach(min(1, next(tried) / (3 * len(choices))))
-        return _merit(cases, scaled(factors))
-
-    return scaled(coordinate_search(merit, choices.items(), GAIN))
+    """Climb along each of CHOICES in turn. On accurate masks, mean IoU ends no lower than unary's."""
+    trial = _Trial(cases, start)
+    best = trial.search(start, ROUGH_CHOICES if rough else CHOICES, step)
+    if rough:
+        return best
+    unary = trial.scores(_scaled(best, {"strength": 0})).mean_iou
+    weakened = (_scaled(best, {"strength": factor}) for factor in (1, 1 / 4, 0))
+    return next((settings for settings in weakened if trial.scores(settings).mean_iou >= unary), best)
 
 
 def fit_energy(
     cases: Sequence[Case], start: Settings, class_weights: np.ndarray, step: Step, rough: bool
 ) -> tuple[Settings, np.ndarray]:
-    """The settings, and a bias for the classes' logits that suits them."""
-    first, _, second = step.split(3, 1, 3)
-    settings = fit_settings(cases, start, first, rough)
+    """A bias for the classes' logits, and the settings that suit it."""
+    samples = []
+    for case in cases:
+        planes = case.belief.probabilities
+        truth, every = resize_labels(case.truth, planes.shape[1:]).ravel(), planes[0].size // 20_000 | 1
+        samples.append((truth[::every], np.log(planes.reshape(len(planes), -1)[:, ::every].T + 1e-9)))
 
     def bias(lift: float) -> np.ndarray:
         return (lift * np.log(class_weights)).astype(np.float32)
 
-    lift = climb(lambda lift: _merit([case.biased(bias(lift)) for case in cases], settings), LIFTS, 0, GAIN)
-    if lift:
-        settings = fit_settings([case.biased(bias(lift)) for case in cases], start, second, rough)
-    return settings, bias(lift)
+    def mean_iou(lift: float) -> float:
+        counts = sum(
+            confusion(t, (logits + bias(lift)).argmax(axis=1), len(class_weights)) for t, logits in samples
+        )
+        return float(np.nanmean(class_iou(np.asarray(counts))))
+
+    best = bias(climb(mean_iou, LIFTS, 0, GAIN / 2))
+    return fit_settings([case.biased(best) for case in within_budget(cases)], start, step, rough), best
 
 
 def fit_calibrations(cases: Sequence[Case], settings: Settings, step: Step) -> dict[str, Calibration]:

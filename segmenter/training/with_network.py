@@ -10,7 +10,6 @@ from segmenter.classes import Classes
 from segmenter.classifier.network.fit import Plan, Unseen, fit_network
 from segmenter.classifier.network.sampling import Example
 from segmenter.energy.problem import SLACK, Belief
-from segmenter.settings import Settings
 from segmenter.support.progress import Step
 from segmenter.training.job import Job, Learnt
 from segmenter.training.pictures import (
@@ -19,7 +18,7 @@ from segmenter.training.pictures import (
     read_pictures,
 )
 from segmenter.training.rough import masks_are_rough, without_spill
-from segmenter.training.tuning import FULL_SUPPORT, Case
+from segmenter.training.tuning import LEARNT_START, PLAIN_START, Case
 
 POINTS = (15_000, 30_000, 60_000, 120_000, 250_000, 500_000, 1_000_000)
 """How many points of an image may be scored."""
@@ -86,7 +85,7 @@ def learn_from_examples(
         [case(unseen) for unseen in fitted.unseen],
         [unseen.picture in plan.validation for unseen in fitted.unseen],
         fitted.class_weights,
-        Settings(area=solve, full_support=FULL_SUPPORT, learnt_edges=1.0, outline_smoothing=1.0),
+        (LEARNT_START if fitted.knows_boundaries else PLAIN_START).changed(area=solve),
         math.sqrt(first.area / plan.native),
         about,
     )

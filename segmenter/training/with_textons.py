@@ -7,12 +7,11 @@ import numpy as np
 from segmenter.classifier.handmade.descriptors import CELL
 from segmenter.classifier.handmade.fit import Plan, fit_classifier
 from segmenter.energy.problem import Belief
-from segmenter.settings import Settings
 from segmenter.support.progress import Step
 from segmenter.training.job import Job, Learnt
 from segmenter.training.pictures import Picture, choose_resolution, labelled_samples, read_pictures
 from segmenter.training.rough import masks_are_rough, without_spill
-from segmenter.training.tuning import FULL_SUPPORT, Case
+from segmenter.training.tuning import PLAIN_START, Case
 from segmenter.training.views import make_views
 
 FEW_VALIDATION = 8
@@ -42,7 +41,7 @@ def learn_with_textons(job: Job, step: Step, rng: np.random.Generator) -> Learnt
         ],
         [pictures[n].validation for n in fitted.unseen],
         fitted.class_weights,
-        Settings(area=resolution.solve, full_support=FULL_SUPPORT, outline_smoothing=1.0),
+        PLAIN_START.changed(area=resolution.solve),
         math.sqrt(resolution.working / resolution.native),
         {"images": len(pictures), "held_out": not plan.refit, "rough_masks": rough, "features": "textons"},
     )

@@ -8,6 +8,7 @@ from segmenter.arrays.resample import resize_image, resize_labels
 from segmenter.arrays.rows import softmax
 from segmenter.classifier.handmade.predictor import Classifier
 from segmenter.energy import tiles
+from segmenter.methods.trained import Trained
 
 
 def test_a_path_a_pillow_image_and_an_array_give_one_result(drawings, tiny_model, tmp_path):
@@ -90,8 +91,22 @@ def test_a_mosaic_keeps_its_scale_without_seams(drawings, tiny_model, monkeypatc
     assert (result.indices == truth)[2:-2, 2:-2].all()
 
 
+def test_the_real_classifier_leaves_no_seams_between_tiles_or_blocks(monkeypatch):
+    """Labels and confidence change no more along any row or column than the picture itself explains."""
+    monkeypatch.setattr(tiles, "BLOCK", 300)
+    image = np.tile(photographs.grass()[..., None] * np.float32([0.6, 0.9, 0.35]), (1, 2, 1)).astype(np.uint8)
+    image[:200] = (120, 170, 235)
+    problem = Trained(model=segmenter.load_model(), keep_scale=True).pose(image)
+    result = segmenter.segment(image, keep_scale=True)
+    assert result.outcome.blocks > 4
+    assert (result.indices == problem.solve().indices).mean() > 0.995
+    steps = np.abs(np.diff(problem.belief.probabilities, axis=2)).sum(axis=0).mean(axis=0)
+    assert steps.max() < 4 * np.median(steps) + 0.01
+    assert len(np.unique(result.indices[:180])) == len(np.unique(result.indices[220:])) == 1
+
+
 def test_bundled_models_on_real_photographs(data):
-    for name, folder, least in (("scene", "msrc", 0.8), ("foreground", "ecssd", 0.88)):
+    for name, folder, least in (("scene", "msrc", 0.92), ("foreground", "ecssd", 0.93)):
         dataset = segmenter.open_dataset(data / folder)
         pictures = [dataset.load(sample) for sample in dataset.split("test")[::8]]
         right = [(segmenter.segment(image, name).indices == truth)[truth >= 0] for image, truth in pictures]

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from segmenter.aliases import former_keywords
+from segmenter.arrays.colour_model import ColourBins
+from segmenter.arrays.pooling import pool, pool_mean
 from segmenter.arrays.resample import block_mean, blur
 from segmenter.arrays.rows import softmax, squared_distances
-from segmenter.classifier.colour_model import ColourBins
 from segmenter.classifier.handmade.analysis import Analysis
-from segmenter.classifier.segments import pool, pool_mean
 from segmenter.classifier.stacking import fit_stacking
 
 CONTEXT_SCORES = 9

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segmenter.arrays.colour_model import ColourBins
 from segmenter.arrays.neighbours import grid_edges
+from segmenter.arrays.pooling import pool, pool_mean
 from segmenter.arrays.rows import squared_distances
-from segmenter.classifier.colour_model import ColourBins
 from segmenter.classifier.handmade.textons import WORDS
 from segmenter.classifier.paths import barrier_distance, shortest_paths
-from segmenter.classifier.segments import pool, pool_mean
 
 MOST_NODES = 450
 APPEARANCE_CUES = slice(0, 6)

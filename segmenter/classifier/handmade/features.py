@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from segmenter.arrays.pooling import pool_mean
 from segmenter.arrays.resample import blur
 from segmenter.classifier.handmade.analysis import Analysis, coded_levels
 from segmenter.classifier.handmade.cues import positions
 from segmenter.classifier.handmade.textons import WORDS
 from segmenter.classifier.layout import box_means
-from segmenter.classifier.segments import pool_mean
 
 
 def _base_scores(analysis: Analysis, scores: np.ndarray) -> np.ndarray:

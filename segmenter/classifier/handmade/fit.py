@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segmenter.arrays.pooling import pool_mean
 from segmenter.arrays.rows import softmax
 from segmenter.classifier.handmade.analysis import Analyser, encode, fit_analyser, measure
 from segmenter.classifier.handmade.booster import Booster
@@ -31,7 +32,6 @@ from segmenter.classifier.handmade.fit_scorer import (
 from segmenter.classifier.handmade.predictor import Classifier
 from segmenter.classifier.handmade.scorer import Scorer
 from segmenter.classifier.handmade.textons import fit_vocabulary
-from segmenter.classifier.segments import pool_mean
 from segmenter.support.progress import Step
 
 EMBEDDING = 192

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from segmenter.arrays.pooling import pool
 from segmenter.classifier.handmade.analysis import Analysis, coded_levels
 from segmenter.classifier.handmade.scorer import Scorer, describe_segments, similarity
-from segmenter.classifier.segments import pool
 from segmenter.support.progress import Step
 from segmenter.support.search import coordinate_search
 

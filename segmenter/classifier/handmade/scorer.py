@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from segmenter.arrays.checks import check
+from segmenter.arrays.pooling import pool_mean
 from segmenter.arrays.rows import squared_distances, unit_rows
 from segmenter.classifier.handmade.analysis import Analysis, coded_levels
 from segmenter.classifier.handmade.cues import APPEARANCE_CUES, positions
-from segmenter.classifier.segments import pool_mean
 
 PLACES = 5
 CONTEXT = 96

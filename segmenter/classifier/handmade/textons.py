@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from segmenter.arrays.checks import check
-from segmenter.classifier.segments import pool_mean
+from segmenter.arrays.pooling import pool_mean
 from solver.jit import fast_kernel
 
 WORDS = 32

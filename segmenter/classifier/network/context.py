@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from segmenter.arrays.colour_model import ColourBins
 from segmenter.arrays.resample import resize_planes, shape_within
 from segmenter.arrays.rows import softmax, squared_distances, unit_rows
-from segmenter.classifier.colour_model import ColourBins
 
 BOXES = (3, 7, 17)
 SCORES = 4 + len(BOXES)

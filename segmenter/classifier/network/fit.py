@@ -28,6 +28,8 @@ from segmenter.classifier.prediction import Prediction
 from segmenter.support.progress import Step
 
 FOLDS = 3
+SCORED_CROP = 200_000
+"""The working pixels of a picture that get out-of-fold scores."""
 MOST_ZOOM = 16
 """In area. Enlarging an image more than this shows the network nothing."""
 
@@ -41,6 +43,7 @@ class Plan(NamedTuple):
     validation: Set[int]
     hold_out: bool = False  # whether the validation pictures must not be learnt from
     area: int | None = None  # working pixels; None leaves it to a trial
+    turns: Sequence[int] | None = None  # likewise
     views: int | None = None  # turned copies to average in prediction; None leaves it to the amount of data
 
 
@@ -57,6 +60,7 @@ class Fitted(NamedTuple):
     unseen: list[Unseen]
     class_weights: np.ndarray  # how much more than its share of the pixels each class counted
     turns: list[int]  # those that suit the data
+    knows_boundaries: bool  # not if classes seldom touch in the masks, as with strokes or an unlabelled band
 
 
 class Effort(NamedTuple):
@@ -75,14 +79,14 @@ class Effort(NamedTuple):
         copies = int(np.clip(round(2e7 * growth**0.6 / pixels), 1, 8))
         points = int(min(240_000 * growth**0.35, 1e6, 2 * labelled + 5000))
         steps = int(np.clip(points / 120 * growth**0.3, 300, 24_000))
-        return cls(copies, points, steps, 6e6 * growth**0.5)
+        return cls(copies, points, steps, 4e6 * growth**0.5)
 
 
 def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.random.Generator) -> Fitted:
     learnt = [n for n in range(len(examples)) if not (plan.hold_out and n in plan.validation)]
     known, bank = [examples[n] for n in learnt], FilterBank()
     weights = class_weights(known, plan.classes)
-    choosing, sampling, fitting, scoring, correcting = step.split(10, 12, 18, 12, 7)
+    choosing, sampling, fitting, scoring, correcting = step.split(11, 15, 22, 12, 6)
     area, turns = _choose_copies(
         known, plan, bank, weights, choosing.named("Choosing the scale and turns"), rng
     )
@@ -109,6 +113,7 @@ def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.ran
     [perceptron] = together.together(
         lambda _, part: fit_perceptron(table, everything, plan.classes, effort.steps, part, rng, start), 1
     )
+    knows_boundaries = bool((table.boundary == 1).sum() > max(200, (table.boundary == -1).sum() / 4))
     table = table._replace(features=table.features[:0].copy())  # the scores need its memory
 
     views = plan.views or (4 if area <= 2 * LARGEST_COPY else 2)
@@ -117,14 +122,14 @@ def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.ran
     zeros = np.zeros(plan.classes, np.float32)
     classifier = NetworkClassifier(first, Corrector.without_trees(zeros), zeros)
     if not partial:
-        return Fitted(classifier, _held_out(classifier, examples, plan), weights, turns)
+        return Fitted(classifier, _held_out(classifier, examples, plan), weights, turns, knows_boundaries)
 
     # Validation pictures come first, and large ones are cropped, so that the scores cover many pictures.
     order = sorted(rng.permutation(len(known)).tolist(), key=lambda n: learnt[n] not in plan.validation)
     chosen = order[
-        : max(8, int(min(effort.scored / min(area, LARGEST_COPY), 1e8 * stride**2 / (area * plan.classes))))
+        : max(8, int(min(effort.scored / min(area, SCORED_CROP), 1e8 * stride**2 / (area * plan.classes))))
     ]
-    parts = [known[n].cropped(LARGEST_COPY / area, rng) for n in chosen]
+    parts = [known[n].cropped(SCORED_CROP / area, rng) for n in chosen]
     stages = [replace(first, perceptron=fit, turns=first.turns[:2]) for fit in partial]
     firsts = scoring.named("Scoring held-out images").map(
         lambda i: stages[folds[chosen[i]]].scores(parts[i].image, area * parts[i].size), range(len(chosen))
@@ -137,7 +142,7 @@ def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.ran
         ),
         range(len(chosen)),
     )
-    return Fitted(classifier, unseen, weights, turns)
+    return Fitted(classifier, unseen, weights, turns, knows_boundaries)
 
 
 def _choose_copies(
@@ -152,8 +157,8 @@ def _choose_copies(
     least, most = plan.points, max(plan.points, min(MOST_ZOOM * plan.native, LARGEST_AREA / 2))
     usual = np.clip(plan.native, 250_000 if len(examples) < 100 else 120_000, 500_000)
     start = plan.area or float(np.clip(usual, least, max(least, most / 2)))
-    if len(examples) < 2:
-        return start, [0]
+    if len(examples) < 2 or (plan.area and plan.turns):
+        return start, list(plan.turns or [0])
     trials = Trials(examples, bank.layers, start, weights, rng)
     areas = (
         [start]
@@ -162,7 +167,7 @@ def _choose_copies(
     )
     area = trials.choose_area(areas, start)
     step.reach(0.75)
-    return area, trials.choose_turns(area)
+    return area, list(plan.turns or trials.choose_turns(area))
 
 
 def _spread(turns: list[int]) -> list[int]:

@@ -26,7 +26,7 @@ class Table(NamedTuple):
 
     features: np.ndarray  # N x F, see UNIT
     labels: np.ndarray  # N
-    boundary: np.ndarray  # N, whether each lies beside a change of class
+    boundary: np.ndarray  # N: 1 beside a change of class, 0 elsewhere, -1 beside an unlabelled pixel
     pictures: np.ndarray  # N, the picture that each is from
     widths: Sequence[int]  # the number of features in each group
 
@@ -117,7 +117,7 @@ def _gradients(
     # The floor keeps denormal numbers, which are very slow, out of the products.
     error = np.empty(logits.shape[::-1], np.float32)
     error[:, :-1] = softmax(np.maximum(logits[:-1], logits[:-1].max(axis=0) - 25)).T
-    error[:, -1] = BOUNDARY_WEIGHT * (sigmoid(logits[-1]) - boundary)
+    error[:, -1] = BOUNDARY_WEIGHT * (sigmoid(logits[-1]) - boundary) * (boundary >= 0)
     error[np.arange(len(labels)), labels] -= 1
     error /= len(labels)
     of_weights: list[np.ndarray] = []

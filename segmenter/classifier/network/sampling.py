@@ -78,7 +78,7 @@ def sample_table(
     table = Table(
         np.empty((starts[-1], sum(widths)), np.int16),
         np.empty(starts[-1], np.int16),
-        np.empty(starts[-1], bool),
+        np.empty(starts[-1], np.int8),
         pictures,
         widths,
     )
@@ -92,6 +92,7 @@ def sample_table(
         odds = np.append(weights, 0).astype(np.float32)[truth]
         outline = near_boundary(truth, labelled_only=True)
         odds[maximum_filter(outline, 5)] *= copies.outline_odds
+        outline = np.where(near_boundary(truth) & ~outline, np.int8(-1), outline)
         for copy in range(copies.each):
             varied, which = (
                 copies.vary and copy > 0,

@@ -4,9 +4,9 @@ from scipy import ndimage
 from scipy.sparse import coo_array, csgraph
 
 from segmenter.arrays.colour import to_lab
+from segmenter.arrays.colour_model import ColourBins
 from segmenter.arrays.neighbours import grid_edges
 from segmenter.classifier import boosting
-from segmenter.classifier.colour_model import ColourBins
 from segmenter.classifier.handmade.fit_scorer import EMPHASIS, Segments, choose_emphasis, fit_scorer
 from segmenter.classifier.handmade.textons import DIMENSIONS, WORDS, fisher_codes, fit_vocabulary
 from segmenter.classifier.layout import box_means, random_boxes

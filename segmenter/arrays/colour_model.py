@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from segmenter.classifier.segments import pool
+from segmenter.arrays.pooling import pool
 
 
 class ColourBins:
