@@ -18,7 +18,8 @@ def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def softmax(logits: np.ndarray, axis: int = 0) -> np.ndarray:
     """Probabilities along `axis`."""
-    weights = np.exp(logits - logits.max(axis=axis, keepdims=True))
+    weights = logits - logits.max(axis=axis, keepdims=True)
+    weights = np.exp(weights, out=weights if weights.dtype.kind == "f" else None)
     weights /= weights.sum(axis=axis, keepdims=True)
     return weights
 

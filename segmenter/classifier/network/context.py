@@ -8,12 +8,14 @@ from scipy.ndimage import uniform_filter
 
 from segmenter.arrays.colour_model import ColourBins
 from segmenter.arrays.resample import resize_planes, shape_within
-from segmenter.arrays.rows import softmax, squared_distances, unit_rows
+from segmenter.arrays.rows import unit_rows
 
 BOXES = (3, 7, 17)
 SCORES = 4 + len(BOXES)
 UNCHANGED = np.eye(SCORES, dtype=np.float32)[0]
 FLOOR = np.float32(0.003)
+PRESENT = 0.15
+"""A class that is nowhere this probable is not worth the work: it keeps its own scores."""
 TEXTONS = 96
 _TEXTON_AREA = 20_000
 _KEYS = 500
@@ -55,27 +57,32 @@ def context_scores(
 
 def apply_context(first: FirstScores, weights: np.ndarray) -> np.ndarray:
     """K x h x w logits."""
-    present = np.flatnonzero(first.probabilities.max(axis=(1, 2)) > FLOOR)
+    peaks = first.probabilities.max(axis=(1, 2))
+    present = np.flatnonzero(peaks >= min(PRESENT, peaks.max()))
     total = np.zeros((len(present), *first.boundaries.shape), np.float32)
     for weight, scores in zip(weights[weights > 0], context_scores(first, present, weights > 0), strict=True):
         total += weight * scores
-    logits = np.full(first.probabilities.shape, weights.sum() * np.log(FLOOR), np.float32)
+    logits = weights.sum() * np.log(first.probabilities + FLOOR)
     logits[present] = total
     return logits
 
 
 def _by_texton(planes: np.ndarray, lab: np.ndarray) -> np.ndarray:
     """The textons are this image's own: soft k-means clusters of colour and position."""
-    shape = shape_within(lab.shape, _TEXTON_AREA)
+    shape = shape_within(lab.shape, min(_TEXTON_AREA, max(lab[..., 0].size / 4, 4000)))
     colours = resize_planes(lab.transpose(2, 0, 1), shape).reshape(3, -1)
     colours = (colours - colours.mean(axis=1, keepdims=True)) * (6 / (colours.std(axis=1).sum() + 1))
     places = np.indices(shape, np.float32).reshape(2, -1) * np.float32(9 / colours.shape[1] ** 0.5)
     points = np.vstack([colours, places]).T
-    some = points[np.random.default_rng(0).permutation(len(points))[:2000]]
+    some = points[np.random.default_rng(0).permutation(len(points))[:1000]]
 
     def memberships(rows: np.ndarray, centres: np.ndarray) -> np.ndarray:
-        distances = squared_distances(centres, rows)
-        return softmax(np.maximum(distances.min(axis=0) - distances, -20))
+        nearness = 2 * centres @ rows.T
+        nearness -= (centres**2).sum(axis=1, keepdims=True)
+        nearness -= nearness.max(axis=0)
+        np.exp(np.maximum(nearness, -20, out=nearness), out=nearness)
+        nearness /= nearness.sum(axis=0)
+        return nearness
 
     centres = some[:TEXTONS]
     for _ in range(2):

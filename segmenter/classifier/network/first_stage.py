@@ -71,7 +71,7 @@ class FirstStage:
             )
             total += turn_back(logits.transpose(1, 2, 0), number).transpose(2, 0, 1)
         total /= len(self.turns)
-        probabilities = softmax(np.maximum(total[:-1], total[:-1].max(axis=0) - 25))
+        probabilities = softmax(np.maximum(total[:-1], total[:-1].max(axis=0) - 25, out=total[:-1]))
         return FirstScores(
             probabilities, sigmoid(total[-1]), to_lab(resize_image(image, shape)), embeddings[0]
         )

@@ -37,30 +37,36 @@ class Hypercolumns:
         """One of the layers, with channels last."""
         return self._maps[self._layers.index(name)]
 
-    def at(self, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
-        """N x features."""
-        table = np.zeros((len(ys), sum(self.widths)), np.float32)
+    def at(self, ys: np.ndarray, xs: np.ndarray, layers: int | None = None) -> np.ndarray:
+        """N x features; or, if `layers` is given, the features of only the first so many."""
+        table = np.zeros(
+            (len(ys), [*self._starts, sum(self.widths)][-1 if layers is None else layers]), np.float32
+        )
         table[:, : self._starts[0]] = self._pixels.at(ys, xs)
-        for values, stride, start in zip(self._maps, self._strides, self._starts, strict=True):
+        for values, stride, start in zip(self._maps[:layers], self._strides, self._starts, strict=False):
             _add_layer(values, stride, ys, xs, table, start)
         return table
 
     def times(self, weights: np.ndarray) -> Reader:
-        """As `at(ys, xs) @ weights`, but far quicker: each layer is multiplied at its own resolution."""
+        """As `at(ys, xs) @ weights`, but quicker: coarse layers are multiplied at their own resolution."""
         if len(weights) != sum(self.widths):
             raise ValueError("the weights are for another number of features")
+        # With few outputs, as in a linear model, that pays for the finest layers too.
+        fine = next((n for n, stride in enumerate(self._strides) if stride > 2), 0) * (weights.shape[1] > 32)
         total, coarser = np.empty(0, np.float32), 0
-        for index in np.argsort(self._strides, kind="stable")[::-1]:
+        for index in fine + np.argsort(self._strides[fine:], kind="stable")[::-1]:
             values, stride, start = self._maps[index], self._strides[index], self._starts[index]
             product = values.reshape(-1, values.shape[2]) @ weights[start : start + values.shape[2]]
-            if coarser:
+            if coarser == stride:
+                product += total.reshape(product.shape)
+            elif coarser:
                 # A coarser layer's cells are centred on some of a finer one's, so this loses nothing.
                 ys, xs = (np.indices(values.shape[:2], np.float32).reshape(2, -1) + 1) * stride - 1
                 _add_layer(total, coarser, ys, xs, product, 0)
             total, coarser = product.reshape(*values.shape[:2], -1), stride
 
         def read(ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
-            table = self._pixels.at(ys, xs) @ weights[: self._starts[0]]
+            table = self.at(ys, xs, fine) @ weights[: self._starts[fine]]
             _add_layer(total, coarser, ys, xs, table, 0)
             return table
 

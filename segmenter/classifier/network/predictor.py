@@ -54,6 +54,6 @@ class NetworkClassifier:
             return Prediction(probabilities, first.boundaries)
         # Something else keeps its outline, under the one class that it is most like.
         known, other = probabilities[:-1], probabilities[-1]
-        likeness = first.probabilities[:-1] / first.probabilities[:-1].sum(axis=0)
-        known[np.tensordot(likeness, other**4).argmax()] += other
+        weights = np.square(other * other) / first.probabilities[:-1].sum(axis=0)
+        known[np.tensordot(first.probabilities[:-1], weights).argmax()] += other
         return Prediction(known, first.boundaries, 1 - other)

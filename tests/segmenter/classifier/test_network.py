@@ -65,11 +65,12 @@ def test_altered_or_missing_weights_are_named(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (5, 70), (77, 131)])
-def test_multiplying_each_layer_first_changes_nothing(shape):
+@pytest.mark.parametrize("outputs", [4, 40])
+def test_multiplying_each_layer_first_changes_nothing(shape, outputs):
     rng = np.random.default_rng(0)
     columns = Hypercolumns(photographs.astronaut()[: shape[0], : shape[1]], FilterBank().layers)
     matrix, points = (
-        rng.normal(size=(sum(columns.widths), 4)).astype(np.float32),
+        rng.normal(size=(sum(columns.widths), outputs)).astype(np.float32),
         grid_points((23, 31), shape),
     )
     np.testing.assert_allclose(columns.times(matrix)(*points), columns.at(*points) @ matrix, atol=0.02)
