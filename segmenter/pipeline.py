@@ -21,6 +21,7 @@ def segment(
     class_name: str | int | None = None,
     scribbles: ImageSource | None = None,
     box: Box | None = None,
+    everywhere: bool = False,
     energy: str = "regions",
     seed: int = 0,
     keep_scale: bool | None = None,
@@ -36,6 +37,7 @@ def segment(
         class_name: One class of the model, to be found exactly against all the others, as 1 against 0.
         scribbles: Strokes that mark some pixels of each class, in the same forms as `image`.
         box: X0, Y0, X1, Y1 around the object; X1 and Y1 are the first column and row outside it.
+        everywhere: Find all that looks like the scribbles, not only the objects that they touch.
         energy: "unary", "pairwise" (plus the grid) or "regions" (plus the grid and regions).
         seed: Places the regions.
         keep_scale: Work in tiles at the scale of the training images, for a slide or a mosaic.
@@ -45,6 +47,8 @@ def segment(
             `edges="contrast"` for the paper's plain grid and regions.
     """
     method: Method
+    if everywhere and (scribbles is None or box is not None):
+        raise UsageError("everywhere needs scribbles, and does not go with a box")
     if scribbles is None and box is None:
         method = Trained(
             model=load_model(model),
@@ -56,6 +60,12 @@ def segment(
         )
     elif class_name is not None or keep_scale:
         raise UsageError("class_name and keep_scale need a model; they do not go with scribbles or a box")
+    elif everywhere and scribbles is not None:
+        from segmenter.methods.everywhere import Everywhere  # SciPy's linear algebra is slow to import
+
+        method = Everywhere(
+            scribbles=scribbles, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings
+        )
     else:
         method = Interactive(
             scribbles=scribbles, box=box, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings

@@ -10,7 +10,7 @@ from segmenter.cli.interrupts import INTERRUPTED, handle_interrupts
 from segmenter.cli.terminal import fail, show_notices
 from segmenter.errors import SegmenterError, UsageError
 
-COMMANDS = ("train", "evaluate", "report", "models", "demo")
+COMMANDS = ("label", "train", "evaluate", "report", "models", "demo")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _OTHERS = """\b
 Other commands, each with its own --help:
+  segment label FOLDER              Paint a few strokes, and get a model.
   segment train DATASET -o MODEL    Learn from labelled images.
   segment evaluate DATASET          Score a model.
   segment report DATASET -o FILE    Compare results in a page or a figure.
@@ -48,6 +49,7 @@ MUCH_UNSURE = 0.1
     "--values", type=click.Choice(["probabilities", "logits", "labels"]), help="What they hold, if unclear."
 )
 @click.option("--scribbles", type=PATH, help="Learn the classes from these strokes.")
+@click.option("--everywhere", is_flag=True, help="Find all that looks like the strokes, however far away.")
 @click.option("--box", metavar="X0,Y0,X1,Y1", help="Find the object in this box.")
 @shared.energy
 @shared.weights
@@ -184,6 +186,12 @@ def _method(options: Options) -> "Method":
     if (stray := given("class_axis", "values")) and not sources[1]:
         raise UsageError(f"{stray[0]} describes --probabilities, which is missing")
     common, limit = shared.method_arguments(options), options["max_pixels"]
+    if options.get("everywhere"):
+        if not options["scribbles"] or options["box"]:
+            raise UsageError("--everywhere needs --scribbles, and does not go with --box")
+        from segmenter.methods.everywhere import Everywhere
+
+        return Everywhere(scribbles=options["scribbles"], max_pixels=limit, **common)
     if sources[1]:
         from segmenter.methods.external import External
 

@@ -26,6 +26,7 @@ from segmenter.errors import UsageError
     default="network",
     help="A pretrained network's filters (the default), or hand-made ones only.",
 )
+@click.option("--quick", is_flag=True, help="Fit a linear classifier in seconds, as suits a few strokes.")
 @shared.dataset
 @shared.seed
 @shared.as_json
@@ -33,11 +34,15 @@ def command(root: Path | None, output: Path | None, **options: Any) -> None:
     """Learn a model from labelled images."""
     from segmenter.io.atomic import check_destination
     from segmenter.support.compiling import announce_compilation
+    from segmenter.training.quick import is_sparse
     from segmenter.training.run import train
 
     if output is None and not options["dry_run"]:
         raise UsageError("name the model file to write with -o, or add --dry-run")
-    dataset = shared.open_named_dataset(root, options).with_validation()
+    dataset = shared.open_named_dataset(root, options)
+    sparse = options["features"] == "network" and is_sparse(dataset, options["keep_scale"])
+    if options["hold_out"] or not (options["quick"] or sparse):
+        dataset = dataset.with_validation()
     for line in dataset.describe():
         say(line, error=options["as_json"])
     if output is None or options["dry_run"]:
@@ -48,7 +53,7 @@ def command(root: Path | None, output: Path | None, **options: Any) -> None:
         model = train(
             dataset,
             progress=report,
-            **{name: options[name] for name in ("seed", "keep_scale", "hold_out", "features")},
+            **{name: options[name] for name in ("seed", "keep_scale", "hold_out", "features", "quick")},
         )
     model.save(output)
     if options["as_json"]:
@@ -58,6 +63,9 @@ def command(root: Path | None, output: Path | None, **options: Any) -> None:
     if scores := model.about.get("validation"):
         say(f"Validation, on {scores['images']} that the classifier had not seen:")
         say_scores(scores)
+    elif model.about.get("quick"):
+        reason = "" if options["quick"] else "The labels are mostly strokes, so training was quick. "
+        say(f"{reason}A quick model is not validated; score it with segment evaluate.")
     else:
         say("There were too few images to validate on.")
     say()

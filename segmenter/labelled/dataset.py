@@ -18,6 +18,7 @@ from segmenter.labelled.alignment import annotation_turns, check_frame
 from segmenter.labelled.class_files import Entry, numbered, read_class_file
 from segmenter.labelled.layouts.class_file import find_class_file
 from segmenter.labelled.layouts.find import find_layout
+from segmenter.labelled.layouts.formats.painted import separate_painted
 from segmenter.labelled.layouts.layout import Annotation, Layout, NoDatasetError, relative
 from segmenter.labelled.layouts.names import SPLIT_WORDS, SPLITS, is_image
 from segmenter.labelled.layouts.sources import Sources
@@ -140,6 +141,7 @@ def open_dataset(
     mask_frame: str | None = None,
     mask_values: str | None = None,
     skip_empty: bool = False,
+    painted: bool = True,
 ) -> Dataset:
     """Find the pairs, splits and classes of a dataset, reading each mask once.
 
@@ -157,13 +159,14 @@ def open_dataset(
             labelled, for those whose mask's size does not tell.
         mask_values: "classes" or "objects": what the values of masks number, where that is in doubt.
         skip_empty: Leave out the images that have nothing marked, as not yet labelled.
+        painted: Use the masks of `segment label` if the folder has any, in place of all others.
     """
     check_frame(mask_frame)
     if mask_values not in (None, *MASK_VALUES):
         raise UsageError(f"--mask-values {mask_values}: choose {' or '.join(MASK_VALUES)}")
     sources = Sources.of(root, images, masks)
-    base, files = sources.root, sources.files()
-    layout = find_layout(sources, files, max_pixels)
+    base, (layout, files) = sources.root, separate_painted(sources, sources.files(), painted)
+    layout = layout or find_layout(sources, files, max_pixels)
     lists = read_split_lists(files)
     splits, notes = assign_splits(layout.pairs, lists, base, strict=images is None and masks is None)
     declared = (Path(classes), read_class_file(Path(classes))) if classes else layout.classes

@@ -16,6 +16,7 @@ from segmenter.scoring.metrics import Scores, score, summary, total
 from segmenter.support.progress import Report, Step
 from segmenter.training.job import Job, Learnt
 from segmenter.training.pictures import MOST_VALIDATION
+from segmenter.training.quick import is_sparse, train_quickly
 from segmenter.training.tuning import Case, fit_calibrations, fit_energy, within_budget
 from segmenter.training.with_network import learn_with_network
 from segmenter.training.with_textons import FEW_VALIDATION, learn_with_textons
@@ -32,6 +33,7 @@ def train(
     keep_scale: bool = False,
     hold_out: bool = False,
     features: str = "network",
+    quick: bool = False,
     progress: Report | None = None,
 ) -> Model:
     """Train a model on a dataset's train and validation splits. The test split is never looked at.
@@ -43,12 +45,18 @@ def train(
             size. For slides and mosaics; the model then segments in tiles too.
         hold_out: Do not learn from the validation images once they have served to fit the energy.
         features: "network" for the pretrained filter bank, or "textons" for hand-made filters only.
+        quick: Fit a linear classifier in seconds, with a fixed energy and no validation. Labels that are
+            mostly strokes are always learnt this way, unless `features` is "textons".
         progress: Called with the name of the current step and the share of the work done.
     """
     if features not in FEATURES:
         raise UsageError(f"unknown features '{features}'; choose from {', '.join(FEATURES)}")
+    if quick and features != "network":
+        raise UsageError(f"quick training uses the network's features, not {features}")
     if not isinstance(dataset, Dataset):
         dataset = open_dataset(dataset, seed=seed)
+    if quick or (features == "network" and is_sparse(dataset, keep_scale)):
+        return train_quickly(Job(dataset, seed, keep_scale, hold_out), Step(progress))
     dataset = dataset.with_validation(seed)
     learning, finishing = Step(progress).split(80, 20)
     job, about = Job(dataset, seed, keep_scale, hold_out), dict[str, Any](seed=seed)

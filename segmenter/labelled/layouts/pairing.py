@@ -20,6 +20,7 @@ from segmenter.labelled.layouts.names import (
     split_of,
     words,
 )
+from segmenter.labelled.layouts.sources import Sources
 
 # Masks with these words in their folder or name give way to any others of the same images.
 _SECOND_CHOICE = frozenset(
@@ -224,3 +225,16 @@ def _choose(families: dict[Family, dict[File, File]], root: Path) -> tuple[dict[
             )
         passed_over += [mask.path for mask in members.values()]
     return chosen, passed_over
+
+
+def foreign_masks(pictures: list[Path], root: Path) -> list[Path]:
+    """Those of a folder's pictures that are, by their names, the masks of others. No file is read."""
+    sources = Sources(root, root, root, frozenset({"root"}))
+    images, masks = sources.by_affix(*sources.by_folder(pictures))
+    if not masks:
+        return []
+    try:
+        strays = set(match_masks(describe_files(images, root), describe_files(masks, root)).strays)
+    except SegmenterError:  # a mask fits two images
+        return masks
+    return [mask for mask in masks if mask not in strays]

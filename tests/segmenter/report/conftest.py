@@ -1,5 +1,4 @@
 import io
-import shutil
 from html.parser import HTMLParser
 
 import numpy as np
@@ -111,14 +110,3 @@ def read_page():
 @pytest.fixture
 def decode():
     return lambda data: np.array(Image.open(io.BytesIO(data)))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on PATH")
-    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-    with api.sync_playwright() as playwright:
-        flags = ["--no-first-run", *(f"--disable-{name}" for name in quiet)]
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)

@@ -1,0 +1,79 @@
+"""The images of the folder that is being labelled. They are known by their position in its list."""
+
+import io
+import math
+import threading
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from segmenter.arrays.resample import resize_image, shape_within
+from segmenter.errors import SegmenterError
+from segmenter.io.finding import find_images
+from segmenter.io.images import read_image
+from segmenter.labelled.layouts.formats.painted import FOLDER
+from segmenter.labelled.layouts.pairing import foreign_masks
+
+THUMBNAIL_AREA = 36_000
+LOSSLESS_AREA = 2_500_000
+"""A larger image goes to the page as a JPEG, which is quicker to make."""
+
+
+class ImageFolder:
+    """Opening it reads no image. `problems` says why an image could not be read, once it has been tried."""
+
+    def __init__(self, root: Path, max_pixels: float) -> None:
+        if not root.is_dir():
+            raise SegmenterError(f"{root}: {'not a' if root.exists() else 'no such'} folder")
+        self.root, self.max_pixels = root.resolve(), max_pixels
+        found = [p for p in find_images([self.root]).images if p.relative_to(self.root).parts[0] != FOLDER]
+        self.foreign_masks = set(foreign_masks(found, self.root))
+        self.paths = [path for path in found if path not in self.foreign_masks]
+        if not self.paths:
+            raise SegmenterError(f"{root}: no images found")
+        self.names = [path.relative_to(self.root).as_posix() for path in self.paths]
+        self.problems: dict[int, str] = {}
+        self.recent, self.thumbnail = lru_cache(2)(self.read), lru_cache(1000)(self._thumbnail)
+        self._decoding = threading.Semaphore(2)
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def read(self, index: int) -> np.ndarray:
+        """H x W x 3 bytes. All that the page shows and learns from is read here; `recent` keeps the last."""
+        try:
+            with self._decoding:
+                image = read_image(self._inside(index), max_pixels=self.max_pixels)
+        except SegmenterError as error:
+            self.problems[index] = str(error)
+            raise
+        self.problems.pop(index, None)
+        return image
+
+    def picture(self, index: int) -> tuple[bytes, str]:
+        """The image at its full size for a browser, and its media type."""
+        image = self.recent(index)
+        if math.prod(image.shape[:2]) <= LOSSLESS_AREA or max(image.shape) > 65_000:
+            return encoded(Image.fromarray(image), "PNG", compress_level=1), "image/png"
+        return encoded(Image.fromarray(image), "JPEG", quality=93, subsampling=0), "image/jpeg"
+
+    def _thumbnail(self, index: int) -> bytes:
+        image = self.read(index)
+        small = resize_image(image, shape_within(image.shape, THUMBNAIL_AREA))
+        return encoded(Image.fromarray(small), "JPEG", quality=80)
+
+    def _inside(self, index: int) -> Path:
+        path = self.paths[index]
+        if not path.is_file():
+            raise SegmenterError(f"{path}: no such file")
+        if not path.resolve().is_relative_to(self.root):
+            raise SegmenterError(f"{path}: is a link to a file outside the folder; copy the file in")
+        return path
+
+
+def encoded(picture: Image.Image, kind: str, **options: object) -> bytes:
+    """The bytes of an image file."""
+    picture.save(file := io.BytesIO(), kind, **options)
+    return file.getvalue()

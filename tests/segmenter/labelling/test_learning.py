@@ -1,0 +1,115 @@
+import time
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import segmenter
+from segmenter.labelling.server import open_learner
+from segmenter.labelling.strokes import Stroke
+from segmenter.labelling.tasks import Tasks
+from segmenter.labelling.uncertainty import Uncertainty
+
+
+def ended(tasks):
+    while "step" in tasks.status:
+        time.sleep(0.02)
+    return tasks.status
+
+
+def finished(tasks, name):
+    tasks.start(name)
+    return ended(tasks)
+
+
+def test_strokes_on_one_image_segment_another(learner, teach, drawings):
+    teach(learner.store)
+    assert drawings.iou(learner.shown(1, learner.answer(1)) == 1, drawings.make(1, bar=False)[1] == 1) > 0.8
+    learner.store.step(0, back=True)
+    assert learner.answer(1) is None
+
+
+def test_only_the_result_that_was_seen_is_accepted(learner, teach):
+    teach(learner.store)
+    seen = learner.answer(1)
+    with pytest.raises(segmenter.UsageError, match="just changed"):
+        learner.accept(1, seen.revision - 1)
+    learner.accept(1, seen.revision)
+    assert np.array_equal(learner.store.mask(1), seen.indices) and learner.store.complete == {1}
+    learner.store.step(1, back=True)
+    assert learner.store.mask(1).min() == 255 and not learner.store.complete
+
+
+def test_next_goes_to_what_is_unlike_the_strokes(photos, teach, drawings):
+    image = np.array(Image.open(photos / "c.png"))
+    image[30:, 40:] = drawings.colours[:2].mean(axis=0)
+    Image.fromarray(image).save(photos / "c.png")
+    (photos / "d.png").write_text("damaged")
+    learner = open_learner(photos)
+    teach(learner.store)
+    uncertainty = Uncertainty(learner)
+    place = uncertainty.suggest()
+    assert (place.image, place.compared) == (2, 3)
+    confidence = learner.answer(2).confidence
+    assert confidence[int(48 * place.y), int(64 * place.x)] < np.quantile(confidence, 0.1)
+    assert uncertainty.suggest().image != 2
+    assert list(learner.images.problems) == [3]
+
+
+def test_a_model_gives_the_classes_and_the_first_results(photos, tiny_model, drawings):
+    image, truth = drawings.make(5)
+    Image.fromarray(image).save(photos / "a.png")
+    learner = open_learner(photos, segmenter.load_model(tiny_model))
+    assert [label.number for label in learner.store.classes] == [0, 3, 7]
+    assert (learner.answer(0).indices == truth).mean() > 0.9
+    assert "3 images" in finished(Tasks(learner), "segment")["message"]
+    assert np.unique(Image.open(photos / "segmented/a.mask.png")).tolist() == [0, 3, 7]
+
+    # Strokes of two classes do not make it forget the third.
+    learner.store.paint(0, Stroke(0, 3, np.array([[4.0, 4], [58, 4]])))
+    learner.store.paint(0, Stroke(3, 3, np.argwhere(truth == 1).mean(axis=0)[None, ::-1]))
+    assert drawings.iou(learner.answer(0).indices == 2, truth == 2) > 0.8
+
+
+def test_segmenting_the_folder_keeps_strokes_and_passes_over_damage(photos, teach):
+    (photos / "d.png").write_text("damaged")
+    learner = open_learner(photos)
+    teach(learner.store)
+    learner.store.paint(1, Stroke(1, 1, np.array([[2.5, 2.5]])))
+    assert "Passed over: d.png" in finished(Tasks(learner), "segment")["message"]
+    assert Image.open(photos / "segmented/b.mask.png").getpixel((2, 2)) == 1
+    assert open_learner(photos).images.names == ["a.png", "b.png", "c.png", "d.png"]
+    assert len(segmenter.open_dataset(photos).split("all")) == 2
+
+
+def test_full_training_needs_accepted_masks_and_can_be_stopped(learner, teach, photos):
+    tasks = Tasks(learner)
+    assert "paint two classes" in finished(tasks, "full")["error"]
+    teach(learner.store)
+    assert "accept three results" in finished(tasks, "full")["message"]
+    for index in range(3):
+        learner.accept(index, learner.store.revision)
+    tasks.start("full")
+    while not tasks.status["step"].startswith("Choosing"):  # a step that quick training lacks
+        time.sleep(0.002)
+    with pytest.raises(segmenter.UsageError, match="still running"):
+        tasks.start("quick")
+    tasks.stop()
+    assert ended(tasks) == {"message": "Stopped."}
+    assert [path.name for path in photos.glob("*.model")] == ["quick-1.model"]
+
+
+def test_other_tools_masks_are_copied_and_never_changed(drawings, tmp_path, teach):
+    folder = drawings.write_dataset(tmp_path, 2)
+    (folder / "classes.txt").write_text("0 sky\n3 disc\n7 bar\n")
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
+    learner = open_learner(folder)
+    assert learner.images.names == ["images/0.png", "images/1.png"]
+    learner.store.paint(0, Stroke(7, 1, np.array([[0.5, 0.5]])))
+    assert "Imported 2 masks" in finished(Tasks(learner), "import")["message"]
+    expected = np.array(Image.open(folder / "masks/0.png"))
+    expected[0, 0] = 7
+    assert np.array_equal(learner.store.mask(0), expected)
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert "Other tools' masks" in "\n".join(segmenter.open_dataset(folder).describe())
+    assert "masks in masks/" in segmenter.open_dataset(folder, masks="masks").layout
