@@ -12,7 +12,7 @@ from segmenter.scoring.metrics import Scores, score, total
 from segmenter.settings import ENERGIES
 from segmenter.support.progress import Step
 
-GRID_WEIGHTS = (4, 8, 16, 32, 64)
+GRID_WEIGHTS = (24, 48, 96, 192)
 
 
 def scores(

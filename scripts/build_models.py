@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from common import load_split, parser
-from scene_data import OTHER, scene_examples
+from scene_data import BACKGROUNDS, OTHER, scene_examples
 from threadpoolctl import threadpool_limits
 
 from segmenter import Model, open_dataset
@@ -51,7 +51,15 @@ def scene(data: Path, step: Step) -> Model:
     plan = Plan(len(dataset.classes) + 1, NATIVE, NATIVE // 4, validation, area=NATIVE, turns=MIRROR, views=1)
     model = build(dataset, examples, plan, training, rough=True)
     del model.about["validation"]["per_class"][OTHER]
-    return replace(model, classes=dataset.classes, classifier=replace(model.classifier, knows_other=True))
+    things = tuple(n for n, label in enumerate(dataset.classes) if label.name not in BACKGROUNDS)
+    # With the usual protection of faint classes, a doubtful background breaks into patches.
+    settings = model.settings.changed(full_support=30.0)
+    return replace(
+        model,
+        classes=dataset.classes,
+        classifier=replace(model.classifier, other_as=things),
+        settings=settings,
+    )
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ FORMAT_1 = {
 FORMAT_2 = FORMAT_1 | {
     "Settings": FORMAT_1["Settings"]
     + " full_support learnt_edges region_purity colour_weight outline_smoothing",
-    "NetworkClassifier": "first corrector bias knows_other",
+    "NetworkClassifier": "first corrector bias other_as",
     "FirstStage": "bank area stride turns perceptron",
     "FilterBank": "layers name sha256",
     "Perceptron": "weights biases",

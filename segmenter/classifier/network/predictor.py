@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmenter.arrays.checks import check
+from segmenter.arrays.checks import check, check_range
 from segmenter.arrays.rows import softmax
 from segmenter.classifier.network.context import FirstScores
 from segmenter.classifier.network.corrector import Corrector
@@ -18,11 +18,13 @@ class NetworkClassifier:
     first: FirstStage
     corrector: Corrector
     bias: np.ndarray  # added to the last logits
-    knows_other: bool = False  # whether the last logit is no class, but "something else"
+    # If there are any, the last logit is no class but "something else", which is named as one of these.
+    other_as: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         check("bias", self.bias, np.float32, self.first.perceptron.outputs - 1)
         check("bias", self.corrector.bias, np.float32, len(self.bias))
+        check_range("other_as", np.array(self.other_as), 0, self.classes)
 
     @property
     def area(self) -> int:
@@ -34,7 +36,7 @@ class NetworkClassifier:
 
     @property
     def classes(self) -> int:
-        return len(self.bias) - self.knows_other
+        return len(self.bias) - bool(self.other_as)
 
     def predict(self, image: np.ndarray, area: float | None = None) -> np.ndarray:
         """K x h x w probabilities over the extent of an H x W x 3 image.
@@ -50,10 +52,12 @@ class NetworkClassifier:
 
     def finish(self, first: FirstScores) -> Prediction:
         probabilities = softmax(self.corrector.logits(first) + self.bias[:, None, None])
-        if not self.knows_other:
+        if not self.other_as:
             return Prediction(probabilities, first.boundaries)
         # Something else keeps its outline, under the one class that it is most like.
         known, other = probabilities[:-1], probabilities[-1]
         weights = np.square(other * other) / first.probabilities[:-1].sum(axis=0)
-        known[np.tensordot(first.probabilities[:-1], weights).argmax()] += other
+        known[self.other_as[np.tensordot(first.probabilities[list(self.other_as)], weights).argmax()]] += (
+            other
+        )
         return Prediction(known, first.boundaries, 1 - other)
