@@ -1,27 +1,32 @@
-"""Make the README's picture from public-domain and CC0 photographs that scikit-image installs."""
+"""Make the README's and the reports' pictures from public-domain and CC0 photographs in scikit-image."""
 
+import shutil
+import tempfile
 from pathlib import Path
 
 from PIL import Image
+from playwright.sync_api import sync_playwright
 from skimage import data
 
 import segmenter
+from segmenter.cli import main as segment
 from segmenter.io.images import read_image
 from segmenter.outputs.files import cutout_picture, grey_picture
 from segmenter.outputs.overlay import draw_overlay
 
+FOLDER = Path(__file__).parent.parent / "docs/images"
 HEIGHT = 330
 GAP = 8
 
 
-def main() -> None:
+def examples() -> None:
     astronaut, camera, coffee = (read_image(load()) for load in (data.astronaut, data.camera, data.coffee))
-    subject = segmenter.segment(astronaut, "foreground")
-    cup = cutout_picture(coffee, segmenter.segment(coffee, "foreground"))
+    cup = cutout_picture(coffee, segmenter.segment(coffee, box=(70, 10, 490, 395)))
+    scene = segmenter.segment(camera, "scene")
     panels = [
-        draw_overlay(astronaut, subject),
-        grey_picture(subject.confidence),
-        draw_overlay(camera, segmenter.segment(camera, box=(0, 55, 420, 512))),
+        draw_overlay(camera, scene),
+        grey_picture(scene.confidence),
+        draw_overlay(astronaut, segmenter.segment(astronaut, "foreground")),
         cup.crop(cup.getbbox()),
     ]
     panels = [
@@ -31,8 +36,26 @@ def main() -> None:
     for panel in panels:
         sheet.paste(panel, (left, 0), panel)
         left += panel.width + GAP
-    sheet.save(Path(__file__).parent.parent / "docs/images/examples.jpg", quality=90)
+    sheet.save(FOLDER / "examples.jpg", quality=90)
+
+
+def reports(work: Path) -> None:
+    paths = [str(work / f"{name}.png") for name in ("astronaut", "coffee")]
+    for path, load in zip(paths, (data.astronaut, data.coffee), strict=True):
+        Image.fromarray(load()).save(path)
+    segment(["report", *paths, "--model", "foreground", "-o", str(work / "figure.png")])
+    figure = Image.open(work / "figure.png").convert("RGB")
+    figure.thumbnail((1500, 1500))
+    figure.save(FOLDER / "report-figure.jpg", quality=85)
+    segment([paths[1], "--box", "70,10,490,395", "--report"])
+    with sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.set_viewport_size({"width": 1280, "height": 745})
+        page.goto((work / "coffee.report.html").as_uri())
+        page.screenshot(path=FOLDER / "report-page.jpg", quality=85)
 
 
 if __name__ == "__main__":
-    main()
+    examples()
+    with tempfile.TemporaryDirectory() as folder:
+        reports(Path(folder))

@@ -58,13 +58,16 @@ class Settings:
         if edges not in (None, "learnt", "contrast"):
             raise UsageError(f"edges are 'learnt' or 'contrast', not '{edges}'")
         if edges == "contrast":
-            # Learnt edges make outlines cheaper, so the weights that were fitted with them are larger.
+            # Learnt edges and purity make outlines cheaper, so weights that were fitted with them are larger.
             factor = 1 - 1.5 * min(self.learnt_edges, 0.4)
-            weights = {
-                name: factor * getattr(self, name)
-                for name in ("grid_weight", "region_weight", "full_support")
-            }
-            return self.changed(learnt_edges=0.0, region_purity=0.0, **weights).overridden(**changes)
+            plain = self.changed(
+                grid_weight=factor * self.grid_weight,
+                full_support=factor * self.full_support,
+                region_weight=self.region_weight / (4 if self.region_purity else 1),
+                learnt_edges=0.0,
+                region_purity=0.0,
+            )
+            return plain.overridden(**changes)
         if any(changes.get(name) is not None for name in ("grid_weight", "region_weight")):
             return self.changed(full_support=0.0, colour_weight=0.0).changed(**changes)
         return self.changed(**changes)

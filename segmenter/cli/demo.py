@@ -12,7 +12,7 @@ from segmenter.errors import SegmenterError
 
 _SHOWS = {
     "astronaut.png": ["--model", "foreground", "--cutout", "--report"],
-    "motorcycle_left.png": ["--model", "scene"],
+    "camera.png": ["--model", "scene"],
     "coffee.png": ["--box", "70,10,490,395", "--cutout"],
 }
 

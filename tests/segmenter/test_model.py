@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from skimage import data as photographs
 
 import segmenter
 from segmenter import SegmenterError, UsageError, load_model
@@ -35,7 +36,39 @@ def test_a_format_1_model_opens_whole_and_scores_as_it_did(tiny_model):
     assert np.abs(model.classifier.predict(recorded["image"]) - recorded["probabilities"]).mean() < 0.003
 
 
-def test_saving_what_was_loaded_changes_nothing(tiny_model, tmp_path):
+def test_a_format_1_model_gives_the_mask_that_its_release_gave(tiny_model):
+    recorded = np.load(tiny_model.with_name("format-1-mask.npz"))["labels"]
+    assert (segmenter.segment(photographs.coffee(), tiny_model).labels == recorded).mean() > 0.999
+
+
+def test_a_format_2_model_opens_whole_and_scores_as_it_did(tiny_model):
+    path = tiny_model.with_name("format-2.model")
+    model, recorded = load_model(path), np.load(path.with_suffix(".npz"))
+    assert len(model.classifier.corrector.trees.features)
+    assert np.abs(model.classifier.predict(recorded["image"]) - recorded["probabilities"]).mean() < 0.003
+    assert (segmenter.segment(recorded["image"], model).labels == recorded["labels"]).mean() > 0.99
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("model.json", lambda data: data.replace(b'"5793', b'"0000'), "other network weights"),
+        ("model.json", lambda data: data.replace(b'"block7"', b'"block8x"'), "wrong layers"),
+        ("model.json", lambda data: data.replace(b'"other_as": []', b'"other_as": [9]'), "out of range"),
+        ("weights/0.npy", on_array(lambda a: a[:-1]), "do not fit together"),
+        ("weights/1.npy", on_array(lambda a: a[:-1]), "wrong shape"),
+        ("boxes.npy", on_array(lambda a: a + 50), "out of range"),
+        ("lines.npy", on_array(lambda a: a - 9), "out of range"),
+    ],
+)
+def test_a_damaged_format_2_model_is_refused(tiny_model, tmp_path, name, change, message):
+    with pytest.raises(SegmenterError, match=message):
+        load_model(rewritten(tiny_model.with_name("format-2.model"), tmp_path / "bad.model", name, change))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_saving_what_was_loaded_changes_nothing(tiny_model, tmp_path, version):
+    tiny_model = tiny_model.with_name(f"format-{version}.model")
     load_model(tiny_model).save(tmp_path / "copy")
     with zipfile.ZipFile(tiny_model) as old, zipfile.ZipFile(tmp_path / "copy") as new:
         assert {name: old.read(name) for name in old.namelist()} == {

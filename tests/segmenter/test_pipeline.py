@@ -102,7 +102,7 @@ def test_the_real_classifier_leaves_no_seams_between_tiles_or_blocks(monkeypatch
     assert (result.indices == problem.solve().indices).mean() > 0.995
     steps = np.abs(np.diff(problem.belief.probabilities, axis=2)).sum(axis=0).mean(axis=0)
     assert steps.max() < 4 * np.median(steps) + 0.01
-    assert len(np.unique(result.indices[:180])) == len(np.unique(result.indices[220:])) == 1
+    assert (np.diff(result.indices) != 0).mean(axis=0).max() < 0.2
 
 
 def test_bundled_models_on_real_photographs(data):

@@ -57,12 +57,12 @@ class FirstStage:
     def scores(self, image: np.ndarray, area: float | None = None) -> FirstScores:
         """For an H x W x 3 image, which is first brought to `area` pixels."""
         area = area or self.area
-        shape = _same_if_close(image.shape, area / self.stride**2)
+        shape = same_if_close(image.shape, area / self.stride**2)
         total = np.zeros((self.perceptron.outputs, *shape), np.float32)
         embeddings = []
         for index, number in enumerate(self.turns):
             working = resize_image(
-                image, _same_if_close(image.shape, area * ZOOMS[self.turns[:index].count(number)])
+                image, same_if_close(image.shape, area * ZOOMS[self.turns[:index].count(number)])
             )
             columns = Hypercolumns(np.ascontiguousarray(turn(working, number)), self.bank.layers)
             embeddings.append(columns.layer(EMBEDDING))
@@ -77,6 +77,6 @@ class FirstStage:
         )
 
 
-def _same_if_close(shape: tuple[int, ...], area: float) -> tuple[int, int]:
+def same_if_close(shape: tuple[int, ...], area: float) -> tuple[int, int]:
     """Resampling blurs thin structures, so an image of nearly the right size is left as it is."""
     return (shape[0], shape[1]) if 0.92 < shape[0] * shape[1] / area < 1.08 else shape_with_area(shape, area)

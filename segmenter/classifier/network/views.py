@@ -9,7 +9,7 @@ from segmenter.arrays.resample import resize_image
 from segmenter.arrays.rows import sigmoid, softmax
 from segmenter.arrays.turns import turn, turn_back
 from segmenter.classifier.network.context import FirstScores
-from segmenter.classifier.network.first_stage import EMBEDDING, ZOOMS, FilterBank, _same_if_close
+from segmenter.classifier.network.first_stage import EMBEDDING, ZOOMS, FilterBank, same_if_close
 from segmenter.classifier.network.hypercolumns import Hypercolumns
 from segmenter.classifier.network.perceptron import Perceptron
 
@@ -38,7 +38,7 @@ def make_views(image: np.ndarray, area: float, turns: Sequence[int]) -> list[Vie
     """The copies of an H x W x 3 image that a `FirstStage` of this area and these turns reads."""
     views = []
     for index, number in enumerate(turns):
-        shape = _same_if_close(image.shape, area * ZOOMS[turns[:index].count(number)])
+        shape = same_if_close(image.shape, area * ZOOMS[turns[:index].count(number)])
         turned = np.ascontiguousarray(turn(resize_image(image, shape), number))
         views.append(View(Hypercolumns(turned, BANK.layers), number))
     return views
