@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from segmenter.classifier.handmade.predictor import Classifier
+from segmenter.classifier.network.predictor import NetworkClassifier
 from segmenter.cli import main
 from segmenter.model import load_model
 from segmenter.scoring.evaluation import evaluate
@@ -32,8 +32,8 @@ def report(*arguments):
 
 
 def test_scores_are_those_of_evaluate_from_one_classification_an_image(folder, read_page, monkeypatch):
-    calls, predict = [], Classifier.predict
-    monkeypatch.setattr(Classifier, "predict", lambda *given: calls.append(1) or predict(*given))
+    calls, predict = [], NetworkClassifier.classify
+    monkeypatch.setattr(NetworkClassifier, "classify", lambda *given: calls.append(1) or predict(*given))
     assert report("set") == 0
     assert len(calls) == len(NAMES)
     row, figures = (
