@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from segmenter.channels.scaling import Scaling
 from segmenter.classes import Classes
 from segmenter.classifier.handmade.predictor import Classifier
 from segmenter.classifier.network.predictor import NetworkClassifier
+from segmenter.classifier.volume.predictor import VolumeClassifier
 from segmenter.energy.confidence import Calibration
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io import archive
@@ -23,12 +25,14 @@ class Model:
     """Made by `train` and `load_model`."""
 
     classes: Classes
-    classifier: Classifier | NetworkClassifier = field(repr=False)
+    classifier: Classifier | NetworkClassifier | VolumeClassifier = field(repr=False)
     settings: Settings
     calibrations: dict[str, Calibration] = field(repr=False)  # by energy
     scale: float  # the classifier's working pixels for each pixel of a training image, along a side
     keep_scale: bool  # whether, by default, images keep that scale instead of being brought to one size
     about: dict[str, Any] = field(repr=False)  # the data, its terms of use, the seed and validation scores
+    channels: int = 0  # of the training images; with 0, any image is read as `read_image` does
+    scaling: Scaling | None = field(default=None, repr=False)  # None for 8-bit grey and colour
 
     def __post_init__(self) -> None:
         numbers = [label.number for label in self.classes]
@@ -43,6 +47,14 @@ class Model:
             raise ValueError("a class colour is out of range")
         if not 1e-4 < self.scale < 100:
             raise ValueError("the scale is out of range")
+        if self.channels not in ([self.scaling.channels] if self.scaling else [0, 1, 3]):
+            raise ValueError("its channels do not match its intensity scale")
+        if self.of_volumes and not self.scaling:
+            raise ValueError("it has no intensity scale")
+
+    @property
+    def of_volumes(self) -> bool:
+        return isinstance(self.classifier, VolumeClassifier)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model. A file already at `path` stays intact until the new one is complete."""
@@ -80,7 +92,12 @@ def load_model(source: ModelSource = "scene") -> Model:
     try:
         # Each part has checked its own arrays. That they fit together shows in a trial, whose steps check
         # their sizes before any kernel runs.
-        trial = model.classifier.predict(np.zeros((8, 8, 3), np.uint8), area=64)
+        blank = np.zeros((8, 8, model.scaling.width if model.scaling else 3), np.uint8)
+        blank = blank if blank.shape[2] == 3 else blank.astype(np.float32)
+        if isinstance(model.classifier, VolumeClassifier):
+            trial = model.classifier.classify_volume(lambda _: blank, (8, 8, 8), None)
+        else:
+            trial = model.classifier.predict(blank, area=64)
     except SegmenterError:
         raise
     except (ValueError, IndexError):

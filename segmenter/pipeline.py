@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from segmenter.arrays.spacing import PixelSize, as_spacing
 from segmenter.errors import UsageError
-from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource, read_image
+from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
 from segmenter.io.probabilities import ProbabilitySource
+from segmenter.io.rasters import Reading
 from segmenter.methods.base import Method
 from segmenter.methods.external import External
 from segmenter.methods.interactive import Box, Interactive
@@ -25,6 +27,9 @@ def segment(
     energy: str = "regions",
     seed: int = 0,
     keep_scale: bool | None = None,
+    stack: str | None = None,
+    axes: str | None = None,
+    pixel_size: PixelSize | None = None,
     min_confidence: float = 0.0,
     max_pixels: float = DEFAULT_MAX_PIXELS,
     **settings: Any,
@@ -32,7 +37,7 @@ def segment(
     """Label every pixel of an image, with a trained model or from the user's marks.
 
     Args:
-        image: A path, a Pillow image, or an array of H x W (x channels).
+        image: A path, a Pillow image, or an array of H x W (x channels); for a stack, Z comes first.
         model: "scene", "foreground", a model file or a `Model`. Not used with scribbles or a box.
         class_name: One class of the model, to be found exactly against all the others, as 1 against 0.
         scribbles: Strokes that mark some pixels of each class, in the same forms as `image`.
@@ -41,6 +46,10 @@ def segment(
         energy: "unary", "pairwise" (plus the grid) or "regions" (plus the grid and regions).
         seed: Places the regions.
         keep_scale: Work in tiles at the scale of the training images, for a slide or a mosaic.
+        stack: "volume" for one energy over all pages, or "frames" for each page by itself. A model of
+            volumes implies the first. The result's arrays then begin with the axes of the pages.
+        axes: A letter for each axis of the image, such as "CYX" or "ZYXC", where it does not say.
+        pixel_size: A volume's spacing along z, y and x, where it does not say.
         min_confidence: Less confident pixels are left unlabelled, as 255.
         max_pixels: A larger image is refused.
         settings: Fields of `Settings` to change, such as `grid_weight` and `region_weight`; and
@@ -54,12 +63,15 @@ def segment(
             model=load_model(model),
             only=class_name,
             keep_scale=keep_scale,
+            stack=stack,
             energy=energy,
             seed=seed,
             changes=settings,
         )
-    elif class_name is not None or keep_scale:
-        raise UsageError("class_name and keep_scale need a model; they do not go with scribbles or a box")
+    elif class_name is not None or keep_scale or stack:
+        raise UsageError(
+            "class_name, stack and keep_scale need a model; they do not go with scribbles or a box"
+        )
     elif everywhere and scribbles is not None:
         from segmenter.methods.everywhere import Everywhere  # SciPy's linear algebra is slow to import
 
@@ -70,7 +82,8 @@ def segment(
         method = Interactive(
             scribbles=scribbles, box=box, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings
         )
-    return method.segment(read_image(image, max_pixels=max_pixels)).above(min_confidence)
+    reading = Reading(axes, max_pixels, None if pixel_size is None else as_spacing(pixel_size))
+    return method.load(image, reading).segment().above(min_confidence)
 
 
 def refine(
@@ -80,6 +93,7 @@ def refine(
     classes: Sequence[str] | None = None,
     class_axis: str | None = None,
     values: str | None = None,
+    axes: str | None = None,
     energy: str = "regions",
     seed: int = 0,
     min_confidence: float = 0.0,
@@ -107,4 +121,4 @@ def refine(
         seed=seed,
         changes=settings,
     )
-    return method.segment(read_image(image, max_pixels=max_pixels)).above(min_confidence)
+    return method.load(image, Reading(axes, max_pixels)).segment().above(min_confidence)

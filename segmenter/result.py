@@ -24,6 +24,13 @@ class Outcome:
     moves: int | None = None
     blocks: int = 1
 
+    @classmethod
+    def of(cls, parts: list["Outcome"]) -> "Outcome":
+        """Of an image or a stack that was solved in these parts."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(sum(part.value for part in parts), blocks=sum(part.blocks for part in parts))
+
     def __str__(self) -> str:
         if self.blocks > 1:
             return f"energy {self.value:,.1f} over {self.blocks} blocks"
@@ -44,6 +51,8 @@ class Result:
     outcome: Outcome
     seconds: dict[str, float] = field(repr=False)  # by stage
     min_confidence: float = 0.0  # less confident pixels are unlabelled in `labels` and `shares`
+    stack: str | None = None  # "volume" or "frames", if the arrays have axes of pages before H x W
+    axes: str = "YX"  # or for a stack ZYX, TYX or TZYX
 
     def above(self, min_confidence: float) -> "Result":
         """The same result, with the less confident pixels left unlabelled."""

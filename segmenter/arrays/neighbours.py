@@ -2,29 +2,42 @@
 
 import numpy as np
 
-from segmenter.arrays.resample import Window
+STEPS: dict[int, tuple[tuple[int, ...], ...]] = {
+    4: ((0, 1), (1, 0)),
+    8: ((0, 1), (1, 0), (1, 1), (1, -1)),
+    6: ((0, 0, 1), (0, 1, 0), (1, 0, 0)),
+}
+STEPS[18] = (*STEPS[6], (0, 1, 1), (0, 1, -1), (1, 0, 1), (1, 0, -1), (1, 1, 0), (1, -1, 0))
+IN_VOLUME = {4: 6, 8: 18}
+"""The connectivity of voxels that corresponds to that of pixels."""
 
-STEPS = {4: ((0, 1), (1, 0)), 8: ((0, 1), (1, 0), (1, 1), (1, -1))}
 
-
-def neighbour_windows(shape: tuple[int, ...], connectivity: int) -> list[tuple[Window, Window]]:
+def neighbour_windows(shape: tuple[int, ...], connectivity: int) -> list[tuple[tuple[slice, ...], ...]]:
     """For each direction, the pixels that have a neighbour that way, and those neighbours."""
     if connectivity not in STEPS:
-        raise ValueError(f"connectivity is 4 or 8, not {connectivity}")
-    height, width = shape[:2]
+        raise ValueError(f"connectivity is 4 or 8, or in a volume 6 or 18, not {connectivity}")
     return [
-        (
-            (slice(0, height - dy), slice(max(0, -dx), width - max(0, dx))),
-            (slice(dy, height), slice(max(0, dx), width - max(0, -dx))),
+        tuple(
+            tuple(
+                slice(max(0, way * d), side + min(0, way * d)) for d, side in zip(step, shape, strict=False)
+            )
+            for way in (-1, 1)
         )
-        for dy, dx in STEPS[connectivity]
+        for step in STEPS[connectivity]
     ]
+
+
+def step_lengths(connectivity: int, spacing: tuple[float, ...] | None = None) -> np.ndarray:
+    """The distance to each of those neighbours, in units of the finest spacing."""
+    steps = np.array(STEPS[connectivity]) * (np.divide(spacing, min(spacing)) if spacing else 1)
+    return np.linalg.norm(steps, axis=1).astype(np.float32)
 
 
 def grid_edges(shape: tuple[int, ...], connectivity: int = 4) -> np.ndarray:
     """Neighbouring pixels as m x 2 row-major pixel numbers."""
-    numbers = np.arange(shape[0] * shape[1], dtype=np.int32).reshape(shape[:2])
     ends = zip(*neighbour_windows(shape, connectivity), strict=True)
+    extent = shape[: len(STEPS[connectivity][0])]
+    numbers = np.arange(np.prod(extent), dtype=np.int32).reshape(extent)
     return np.stack([np.concatenate([numbers[window].ravel() for window in end]) for end in ends], axis=1)
 
 

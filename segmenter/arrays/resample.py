@@ -25,9 +25,11 @@ def shape_within(shape: tuple[int, ...], area: float) -> Shape:
 
 
 def resize_image(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Resize H x W or H x W x 3 bytes, without aliasing."""
+    """Resize H x W or H x W x 3 bytes, or H x W x C floats, without aliasing."""
     if image.shape[:2] == shape[:2]:
         return image
+    if image.ndim == 3 and image.dtype == np.float32:
+        return np.dstack([resize_image(plane, shape) for plane in image.transpose(2, 0, 1)])
     resized = Image.fromarray(image).resize((shape[1], shape[0]), Image.Resampling.LANCZOS, reducing_gap=3)
     return np.array(resized)
 
@@ -45,7 +47,7 @@ def resize_labels(labels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 def resize_plane(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Resize H x W floats: bilinear when enlarging, a weighted average when reducing."""
     plane = np.ascontiguousarray(plane, dtype=np.float32)
-    if plane.shape == shape[:2]:
+    if plane.shape == shape[: plane.ndim]:
         return plane
     return np.array(Image.fromarray(plane).resize((shape[1], shape[0]), Image.Resampling.BILINEAR))
 

@@ -20,6 +20,7 @@ from segmenter.cli.terminal import say, say_json, say_scores
 @shared.energy
 @shared.weights
 @shared.keep_scale
+@shared.stack
 @shared.dataset
 @shared.workers
 @shared.seed
@@ -37,7 +38,10 @@ def command(root: Path | None, split: str | None, csv: Path | None, **options: A
     announce_compilation()
     name = options["model"] or "scene"
     method = Trained(
-        model=load_model(name), keep_scale=options["keep_scale"], **shared.method_arguments(options)
+        model=load_model(name),
+        keep_scale=options["keep_scale"],
+        stack=options["stack"],
+        **shared.method_arguments(options),
     )
     dataset = shared.open_named_dataset(root, options, method.classes)
     split = split or default_split(dataset)

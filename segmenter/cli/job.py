@@ -8,11 +8,15 @@ import numpy as np
 
 import solver
 from segmenter.arrays.resample import resize_plane
+from segmenter.arrays.spacing import Spacing
 from segmenter.cli.measuring import Measuring
 from segmenter.energy.problem import Problem
-from segmenter.io.images import DEFAULT_MAX_PIXELS, read_image, read_rgba
+from segmenter.io.calibration import read_spacing
+from segmenter.io.images import DEFAULT_MAX_PIXELS, read_rgba
 from segmenter.io.provenance import Stamp
-from segmenter.methods.base import Method
+from segmenter.io.rasters import Reading, read_raster
+from segmenter.methods.base import Loaded, Method
+from segmenter.methods.trained import Trained
 from segmenter.outputs.files import (
     Outputs,
     cutout_picture,
@@ -38,24 +42,34 @@ class Job:
     background: str | None = None  # a class's name or number
     measuring: Measuring = field(default_factory=Measuring)
     min_confidence: float = 0.0
+    axes: str | None = None
 
     def __call__(self, item: tuple[Path, Outputs]) -> dict[str, Any]:
         source, paths = item[0], item[1].paths
-        image = read_image(source, max_pixels=self.max_pixels)
-        stamp = Stamp.of(source)
-        if paths.keys() & {"smoothed", "probabilities", "report"}:
-            problem = self.method.pose(image)
+        reading = Reading(self.axes, self.max_pixels, self.measuring.pixel_size)
+        loaded, stamp = self.method.load(source, reading), Stamp.of(source)
+        if isinstance(loaded, Loaded) and paths.keys() & {"smoothed", "probabilities", "report"}:
+            problem = loaded.pose()
             result = problem.solve(self.method.energy)
             self._write_extras(stamp, problem, paths)
         else:
-            result = self.method.segment(image)
-        result = result.above(self.min_confidence)
+            result = loaded.segment()
+        result, image = result.above(self.min_confidence), loaded.picture
         if cutout := paths.pop("cutout", None):
-            rgba = read_rgba(source, max_pixels=self.max_pixels)
+            rgba = (
+                read_rgba(source, max_pixels=self.max_pixels) if read_raster(source, reading).pixels else None
+            )
             save_png(cutout_picture(image if rgba is None else rgba, result, self.background), cutout, stamp)
-        write_pictures(image, result, paths, stamp)
+        if result.stack:
+            from segmenter.outputs.stack_files import write_stacks
+
+            spacing = reading.spacing or read_spacing(source, 3) or read_spacing(source) or Spacing()
+            write_stacks(image, result, spacing, paths, stamp)
+        else:
+            write_pictures(image, result, paths, stamp)
         if paths.keys() & {"table", "outlines"}:
-            count = self.measuring.write(source, result, paths, stamp, self.background, self.max_pixels)
+            channels = self.method.model.channels if isinstance(self.method, Trained) else 0
+            count = self.measuring.write(source, result, paths, stamp, self.background, reading, channels)
             return describe(result) | {"objects": count}
         return describe(result)
 
@@ -78,8 +92,13 @@ def describe(result: Result) -> dict[str, Any]:
     """A result as plain data."""
     outcome, legend = result.outcome, result.legend
     return {
-        "width": result.indices.shape[1],
-        "height": result.indices.shape[0],
+        "width": result.indices.shape[-1],
+        "height": result.indices.shape[-2],
+        **(
+            {"stack": result.stack, "axes": result.axes, "shape": list(result.indices.shape)}
+            if result.stack
+            else {}
+        ),
         "classes": [
             {"number": legend[index].number, "name": legend[index].name, "share": round(share, 6)}
             for index, share in result.shares.items()

@@ -21,8 +21,11 @@ from segmenter.cli.terminal import say
     help="Listen here (default: any free port).",
 )
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@shared.axes
 @shared.max_megapixels
-def command(folder: Path, model: str | None, port: int, no_browser: bool, max_pixels: float) -> None:
+def command(
+    folder: Path, model: str | None, port: int, no_browser: bool, axes: str | None, max_pixels: float
+) -> None:
     """Paint a few strokes in a browser, see the images segmented, and keep the model."""
     from segmenter.labelling.server import Server, open_learner, sole_use
     from segmenter.model import load_model
@@ -30,7 +33,7 @@ def command(folder: Path, model: str | None, port: int, no_browser: bool, max_pi
 
     announce_compilation()
     with sole_use(folder):
-        learner = open_learner(folder, load_model(model) if model else None, max_pixels)
+        learner = open_learner(folder, load_model(model) if model else None, max_pixels, axes)
         server = Server(learner, port)
         say(server.address)
         say(f"Strokes are saved as you paint, in {learner.store.home}. Ctrl-C stops the server.", error=True)

@@ -10,6 +10,7 @@ from segmenter.errors import UsageError
 if TYPE_CHECKING:
     from segmenter.cli.options import Options
     from segmenter.io.provenance import Stamp
+    from segmenter.io.rasters import Reading
     from segmenter.result import Result
 
 
@@ -21,11 +22,13 @@ class Measuring:
     pixel_size: Spacing | None = None
 
     @classmethod
-    def of(cls, options: "Options") -> "Measuring":
+    def of(cls, options: "Options", stacked: bool = False) -> "Measuring":
         """Check the user's options before any work."""
         split, size = bool(options.get("split_touching")), options.get("pixel_size")
-        if (split or size is not None) and not (options.get("measure") or options.get("outlines")):
-            raise UsageError(f"--{'split-touching' if split else 'pixel-size'} needs --measure or --outlines")
+        if split and not (options.get("measure") or options.get("outlines")):
+            raise UsageError("--split-touching needs --measure or --outlines")
+        if size is not None and not (stacked or options.get("measure") or options.get("outlines")):
+            raise UsageError("--pixel-size needs --measure, --outlines or --stack")
         return cls(split, None if size is None else as_spacing(size))
 
     def write(
@@ -35,17 +38,20 @@ class Measuring:
         paths: dict[str, Path],
         stamp: "Stamp",
         background: str | None,
-        max_pixels: float,
+        reading: "Reading",
+        channels: int,
     ) -> int:
         """Write those of the files that `paths` names, and return the number of objects."""
         from segmenter.io.calibration import read_spacing
         from segmenter.outputs.measuring import find_objects, stored_values
         from segmenter.outputs.object_files import write_measurements, write_outlines
 
-        spacing = self.pixel_size or read_spacing(source)
+        spacing = self.pixel_size or read_spacing(source, 2 + (result.stack == "volume"))
         found = find_objects(result, None, spacing, self.split_touching, background)
         if "table" in paths:
-            measured = found.measure(stored_values(source, max_pixels), result.confidence)
+            measured = found.measure(
+                stored_values(source, result.indices.shape, reading, channels), result.confidence
+            )
             write_measurements(measured, paths["table"], paths["objects"], stamp)
         if "outlines" in paths:
             write_outlines(found.outlines(), paths["outlines"], stamp)

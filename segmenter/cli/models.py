@@ -32,6 +32,8 @@ def command(names: tuple[str, ...], as_json: bool) -> None:
             lines.insert(0, card.read_text(encoding="utf-8").split("\n\n")[1].replace("**", ""))
         elif "terms" in model.about:
             lines.append(f"Trained on {model.about.get('data')}. {model.about['terms']}")
+        if model.scaling:
+            lines.append(f"For {'volumes' if model.of_volumes else 'images'} of {model.scaling.describe()}.")
         for line in (part for text in lines for part in textwrap.wrap(text, 96, break_on_hyphens=False)):
             say(f"  {line}")
         if card:

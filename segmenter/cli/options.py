@@ -43,6 +43,14 @@ keep_scale = click.option(
     default=None,
     help="Work in tiles at the scale of the training images, or bring each image to their size.",
 )
+stack = click.option(
+    "--stack",
+    type=click.Choice(["volume", "frames"]),
+    help="Take the pages of a file as one volume, or each by itself.",
+)
+axes = click.option(
+    "--axes", metavar="LETTERS", help="The images' axes, such as CYX or ZYXC, if they do not say."
+)
 max_megapixels = click.option(
     "--max-megapixels",
     "max_pixels",
@@ -97,7 +105,8 @@ dataset = _group(
         type=click.Choice(["classes", "objects"]),
         help="Whether the values of masks are classes, or number the objects of one class.",
     ),
-    click.option("--skip-empty", is_flag=True, help="Leave out images in which nothing is marked."),
+    click.option("--skip-empty", is_flag=True, help="Leave out images and pages in which nothing is marked."),
+    axes,
     max_megapixels,
 )
 
@@ -118,7 +127,7 @@ def open_named_dataset(root: Path | None, options: Options, known: "Classes | No
         name: options[name]
         for name in ("images", "masks", "classes", "ignore", "mask_frame", "max_pixels", "seed")
     }
-    named |= {name: options[name] for name in ("mask_values", "skip_empty") if name in options}
+    named |= {name: options[name] for name in ("mask_values", "skip_empty", "axes") if name in options}
     if options.get("scheduler"):  # its workers have another working folder
         root = root and root.absolute()
         named |= {name: value.absolute() for name, value in named.items() if isinstance(value, Path)}

@@ -25,6 +25,14 @@ _FIGURE_AREA, _FIGURE_QUALITY = 200_000, 97
 _DATASET_ONLY = ("split", "images", "masks", "classes", "ignore", "mask_frame")
 
 
+def _page_numbers(_context: object, _option: object, text: str | None) -> tuple[int, ...]:
+    """From 0."""
+    words = (text or "").replace(",", " ").split()
+    if not all(word.isdecimal() and int(word) > 0 for word in words):
+        raise UsageError(f"--slices {text}: give page numbers from 1, such as 10,20,30")
+    return tuple(dict.fromkeys(int(word) - 1 for word in words))
+
+
 @click.command()
 @click.argument("inputs", nargs=-1, metavar="DATASET_OR_IMAGES...")
 @click.option(
@@ -57,8 +65,15 @@ _DATASET_ONLY = ("split", "images", "masks", "classes", "ignore", "mask_frame")
     metavar="N",
     help=f"Take N images, evenly spaced (default: all in a page, {_USUAL_ROWS} in a figure).",
 )
+@click.option(
+    "--slices",
+    metavar="N,N...",
+    callback=_page_numbers,
+    help="The pages of a stack to show, from 1 (default: up to 6 that have several classes).",
+)
 @shared.weights
 @shared.keep_scale
+@shared.stack
 @shared.dataset
 @shared.workers
 @shared.seed
@@ -86,6 +101,10 @@ def _report(inputs: tuple[str, ...], output: Path, limit: int | None, options: O
 
     announce_compilation()
     tools, methods = _tools(options["compare"]), _methods(options)
+    if len(stacked := {bool(method.stacking) for method in methods.values()}) > 1:
+        raise UsageError("to compare a model of volumes with one of images, add --stack volume or frames")
+    if options["slices"] and not any(stacked):
+        raise UsageError("--slices needs a model of volumes, or --stack")
     classes = {name: method.classes for name, method in methods.items()}
     is_figure = output.suffix.lower() in _FIGURES
     chosen = _select(inputs, options, next(iter(classes.values())))
@@ -99,7 +118,16 @@ def _report(inputs: tuple[str, ...], output: Path, limit: int | None, options: O
     for note in (*plan.notes, *chosen.notes):
         say(note, error=True)
     area, quality = (_FIGURE_AREA, _FIGURE_QUALITY) if is_figure else (panel_area(len(chosen.items)), QUALITY)
-    task = Comparison(tuple(methods.values()), plan, chosen.dataset, area, quality, options["max_pixels"])
+    task = Comparison(
+        tuple(methods.values()),
+        plan,
+        chosen.dataset,
+        area,
+        quality,
+        options["max_pixels"],
+        options["axes"],
+        options["slices"],
+    )
     return _write(task, chosen, output, _facts(list(methods), options), options)
 
 
@@ -156,7 +184,11 @@ def _methods(options: Options) -> "dict[str, Trained]":
     from segmenter.report.plan import model_names
 
     given = options["models"] or ("scene",)
-    common = {"keep_scale": options["keep_scale"], **shared.method_arguments(options)}
+    common = {
+        "keep_scale": options["keep_scale"],
+        "stack": options["stack"],
+        **shared.method_arguments(options),
+    }
     return {
         name: Trained(model=load_model(model), **common)
         for name, model in zip(model_names(given), given, strict=True)

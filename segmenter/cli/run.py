@@ -8,12 +8,12 @@ import click
 
 from segmenter import __version__
 from segmenter.cli import options as shared
+from segmenter.cli.methods import choose_method
 from segmenter.cli.options import PATH, Options
 from segmenter.cli.terminal import say, say_json
 from segmenter.errors import SegmenterError, UsageError
 
 if TYPE_CHECKING:
-    from segmenter.methods.base import Method
     from segmenter.outputs.files import Outputs
 
 _OTHERS = """\b
@@ -54,6 +54,8 @@ MUCH_UNSURE = 0.1
 @shared.energy
 @shared.weights
 @shared.keep_scale
+@shared.stack
+@shared.axes
 @click.option(
     "--min-confidence",
     type=click.FloatRange(0, 1),
@@ -66,9 +68,7 @@ MUCH_UNSURE = 0.1
     "--measure", is_flag=True, help="Also write a table of the objects, and an image that numbers them."
 )
 @click.option("--split-touching", is_flag=True, help="Divide clumps of round objects, such as nuclei.")
-@click.option(
-    "--pixel-size", metavar="SIZE", help="For measurements, such as 0.65um (default: from the file)."
-)
+@click.option("--pixel-size", metavar="SIZE", help="Such as 0.65um or 2x0.5x0.5um (default: from the file).")
 @click.option("--outlines", is_flag=True, help="Also write the objects as GeoJSON polygons, for QuPath.")
 @click.option("--report", is_flag=True, help="Also write a page that compares the three energies.")
 @click.option("--save-probabilities", is_flag=True, help="Also write the class probabilities as .npy.")
@@ -88,6 +88,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     from segmenter.cli.batches import Batch
     from segmenter.cli.job import Job
     from segmenter.cli.measuring import Measuring
+    from segmenter.io.axes import check_axes
     from segmenter.io.finding import find_images
     from segmenter.outputs.files import USUAL
     from segmenter.outputs.placing import is_done, place_outputs
@@ -96,8 +97,9 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     announce_compilation()
     if options["scheduler"]:  # its workers have another working folder
         options = options | {key: path.absolute() for key, path in options.items() if isinstance(path, Path)}
-    measuring = Measuring.of(options)
-    method, found, folder = _method(options), find_images(inputs), options["output"]
+    method, axes = choose_method(options), options.get("axes") and check_axes(options["axes"])
+    stacked = bool(getattr(method, "stacking", None))
+    measuring, found, folder = Measuring.of(options, stacked), find_images(inputs), options["output"]
     aids = [options[name] for name in ("probabilities", "scribbles") if options[name]]
     if aids and len(found.images) > 1:
         raise UsageError(f"{aids[0]}: belongs to one image, but {len(found.images)} were given")
@@ -106,7 +108,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     if options["scheduler"]:
         found = found._replace(images=[path.absolute() for path in found.images])
     kinds = (*USUAL, *(kind for flag, extras in _EXTRAS.items() if options.get(flag) for kind in extras))
-    items = list(zip(found.images, place_outputs(found, folder, kinds, aids), strict=True))
+    items = list(zip(found.images, place_outputs(found, folder, kinds, aids, stacked), strict=True))
     pictures = {str(image): outputs.paths["objects"] for image, outputs in items if "objects" in kinds}
     summary = _summary_path(inputs, folder or found.root) if pictures else None
     if options["skip_existing"]:
@@ -124,6 +126,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
                 options.get("background"),
                 measuring,
                 options.get("min_confidence") or 0,
+                axes,
             ),
             items,
             [item[0] for item in items],
@@ -173,55 +176,6 @@ def _writable(
         except SegmenterError as error:
             failures.append((str(image), str(error)))
     return kept
-
-
-def _method(options: Options) -> "Method":
-    def given(*names: str) -> list[str]:
-        flags = {"only": "class"}
-        return [f"--{flags.get(name, name).replace('_', '-')}" for name in names if options[name] is not None]
-
-    sources = given("model", "only", "keep_scale"), given("probabilities"), given("scribbles", "box")
-    if len(used := [flags[0] for flags in sources if flags]) > 1:
-        raise UsageError(f"{used[0]} does not go with {used[1]}")
-    if (stray := given("class_axis", "values")) and not sources[1]:
-        raise UsageError(f"{stray[0]} describes --probabilities, which is missing")
-    common, limit = shared.method_arguments(options), options["max_pixels"]
-    if options.get("everywhere"):
-        if not options["scribbles"] or options["box"]:
-            raise UsageError("--everywhere needs --scribbles, and does not go with --box")
-        from segmenter.methods.everywhere import Everywhere
-
-        return Everywhere(scribbles=options["scribbles"], max_pixels=limit, **common)
-    if sources[1]:
-        from segmenter.methods.external import External
-
-        return External(
-            source=options["probabilities"],
-            axis=options["class_axis"],
-            kind=options["values"],
-            max_pixels=limit,
-            **common,
-        )
-    if sources[2]:
-        from segmenter.methods.interactive import Interactive
-
-        box = None if options["box"] is None else options["box"].split(",")
-        return Interactive(scribbles=options["scribbles"], box=box, max_pixels=limit, **common)
-    from segmenter.methods.trained import Trained
-    from segmenter.model import load_model
-    from segmenter.outputs.background import find_background
-
-    # A cut-out needs a subject, which the scene model has only once a class is named.
-    model = load_model(
-        options["model"] or ("foreground" if options["cutout"] and not options["only"] else "scene")
-    )
-    method = Trained(model=model, only=options["only"], keep_scale=options["keep_scale"], **common)
-    find_background(method.classes, options.get("background"))  # a wrong name fails before the work
-    if len(method.classes) > 2 and (needy := [flag for flag in ("cutout", "save_smoothed") if options[flag]]):
-        raise UsageError(
-            f"--{needy[0].replace('_', '-')} needs two classes: add --class NAME, or use --model foreground"
-        )
-    return method
 
 
 def _show(image: Path, record: dict[str, Any], paths: dict[str, Path], as_json: bool, brief: bool) -> None:

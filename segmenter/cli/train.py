@@ -27,6 +27,7 @@ from segmenter.errors import UsageError
     help="A pretrained network's filters (the default), or hand-made ones only.",
 )
 @click.option("--quick", is_flag=True, help="Fit a linear classifier in seconds, as suits a few strokes.")
+@shared.stack
 @shared.dataset
 @shared.seed
 @shared.as_json
@@ -41,6 +42,7 @@ def command(root: Path | None, output: Path | None, **options: Any) -> None:
         raise UsageError("name the model file to write with -o, or add --dry-run")
     dataset = shared.open_named_dataset(root, options)
     sparse = options["features"] == "network" and is_sparse(dataset, options["keep_scale"])
+    sparse &= (options["stack"] or dataset.stack) != "volume"
     if options["hold_out"] or not (options["quick"] or sparse):
         dataset = dataset.with_validation()
     for line in dataset.describe():
@@ -53,13 +55,18 @@ def command(root: Path | None, output: Path | None, **options: Any) -> None:
         model = train(
             dataset,
             progress=report,
-            **{name: options[name] for name in ("seed", "keep_scale", "hold_out", "features", "quick")},
+            **{
+                name: options[name]
+                for name in ("seed", "keep_scale", "hold_out", "features", "quick", "stack")
+            },
         )
     model.save(output)
     if options["as_json"]:
         say_json({"model": str(output), **model.about})
         return
     say()
+    if intensities := model.about.get("intensities"):
+        say(f"Intensities: {intensities}.")
     if scores := model.about.get("validation"):
         say(f"Validation, on {scores['images']} that the classifier had not seen:")
         say_scores(scores)

@@ -13,4 +13,4 @@ def colour_costs(lab: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """(H W) x K costs, from an H x W x 3 image and its K x H x W probabilities."""
     rows = probabilities.reshape(len(probabilities), -1).T
     by_colour = ColourBins(lab.reshape(-1, 3), 16).mean(rows)
-    return PRIOR * np.log(probabilities.mean(axis=(1, 2)) + _FLOOR) - np.log(by_colour + _FLOOR)
+    return PRIOR * np.log(rows.T.mean(axis=1) + _FLOOR) - np.log(by_colour + _FLOOR)

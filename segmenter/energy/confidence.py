@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from segmenter.arrays.neighbours import neighbour_windows
 from segmenter.arrays.rows import sigmoid
 from segmenter.errors import SegmenterError
 
@@ -25,8 +26,8 @@ def confidence_features(probabilities: np.ndarray, labels: np.ndarray, local_cos
     costs[flat, here] = np.inf
     margin = np.clip(costs.min(axis=0) - kept, 0, 30).reshape(labels.shape)
     edge = np.zeros(labels.shape, np.float32)
-    edge[1:] += labels[1:] != labels[:-1]
-    edge[:, 1:] += labels[:, 1:] != labels[:, :-1]
+    for before, after in neighbour_windows(labels.shape, 2 * labels.ndim):
+        edge[after] += labels[after] != labels[before]
     near, far = (np.sqrt(np.abs(uniform_filter(uniform_filter(edge, size), size))) for size in (4, 13))
     odds = [
         _log_odds(values) for values in (own, uniform_filter(own, 21), by_label.astype(np.float32)[labels])
@@ -50,7 +51,7 @@ class Calibration:
 
     def confidence(self, planes: np.ndarray) -> np.ndarray:
         """From `confidence_features` to H x W probabilities."""
-        odds = np.einsum("c,chw->hw", np.array(self.weights, np.float32), planes)
+        odds = np.einsum("c,c...->...", np.array(self.weights, np.float32), planes)
         return sigmoid(odds)
 
 

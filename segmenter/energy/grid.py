@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from segmenter.arrays.neighbours import STEPS, neighbour_windows
+from segmenter.arrays.neighbours import neighbour_windows, step_lengths
 
 _SHARPNESS = np.array([1, 0.5, 0.5], np.float32)
 """Cameras and JPEG record colour less sharply than lightness, so it places an edge less well."""
@@ -14,6 +14,7 @@ def grid_weights(
     floor: float = 0.05,
     boundaries: np.ndarray | None = None,
     learnt: float = 0.0,
+    spacing: tuple[float, ...] | None = None,
 ) -> np.ndarray:
     """The cost of cutting each edge of `grid_edges`, for an H x W x 3 image.
 
@@ -22,19 +23,23 @@ def grid_weights(
 
     With H x W probabilities b of a boundary, that weight w becomes
     (1 - learnt) w (1 - b) + learnt min(1, -log(b) / 5)^3. Texture then no longer makes a cut cheap.
+
+    A volume is Z x H x W x 3, with a connectivity of 6 or 18. Its edges are the longer, and so the weaker,
+    along an axis of coarse `spacing`.
     """
     lab = lab * _SHARPNESS
     steps = [lab[here] - lab[there] for here, there in neighbour_windows(lab.shape, connectivity)]
-    lengths = np.hypot(*np.transpose(STEPS[connectivity])).astype(np.float32)
+    lengths = step_lengths(connectivity)
     squares = np.concatenate(
         [
-            np.einsum("ijk,ijk->ij", step, step).ravel() / length**2
+            np.einsum("...k,...k->...", step, step).ravel() / length**2
             for step, length in zip(steps, lengths, strict=True)
         ]
     )
     if not squares.size:
         return squares
-    share = np.repeat(1 / lengths, [step.size // 3 for step in steps]) / (1 + (connectivity == 8) * 2**0.5)
+    share = np.repeat(1 / step_lengths(connectivity, spacing), [step.size // 3 for step in steps])
+    share /= 1 + {8: 1, 18: 2}.get(connectivity, 0) * 2**0.5
     weights = floor + (1 - floor) * np.exp(-squares / (2 * squares.mean() + 1e-6))
     if boundaries is not None:
         windows = neighbour_windows(lab.shape, connectivity)

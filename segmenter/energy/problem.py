@@ -10,8 +10,8 @@ import numpy as np
 
 import solver
 from segmenter.aliases import former_keywords
-from segmenter.arrays.colour import to_lab
-from segmenter.arrays.neighbours import grid_edges
+from segmenter.arrays.colour import as_picture, to_lab
+from segmenter.arrays.neighbours import IN_VOLUME, grid_edges
 from segmenter.arrays.resample import (
     resize_image,
     resize_labels,
@@ -48,6 +48,7 @@ class Belief(NamedTuple):
     anchors: np.ndarray | None = None  # as `marks`, at any resolution, but guessed: they bind only the solve
     boundaries: np.ndarray | None = None  # at any resolution, as in a classifier's `Prediction`
     familiar: np.ndarray | None = None
+    spacing: tuple[float, ...] | None = None  # of a volume's voxels along z, y and x
 
 
 @former_keywords
@@ -69,7 +70,10 @@ def solve_shape(shape: tuple[int, ...], settings: Settings) -> tuple[int, int]:
 
 
 class Problem:
-    """An image with its class probabilities. The grid and the regions are built once, when first needed."""
+    """An image with its class probabilities. The grid and the regions are built once, when first needed.
+
+    A volume is Z x H x W x 3. It is solved at its own size, which all parts of its belief must have.
+    """
 
     def __init__(
         self,
@@ -79,11 +83,12 @@ class Problem:
         calibrations: Mapping[str, Calibration] | None = None,
         seed: int = 0,
     ) -> None:
-        self.image, self.belief, self.settings, self.seed = image, belief, settings, seed
+        self.image, self.belief, self.settings, self.seed = as_picture(image), belief, settings, seed
         self.calibrations = calibrations or {}
         self.seconds = {"classifier": belief.seconds}
         with self._timed("unary"):
-            self.small = resize_image(image, solve_shape(image.shape, settings))
+            shape = image.shape if image.ndim == 4 else solve_shape(image.shape, settings)
+            self.small = resize_image(self.image, shape)
             marks = None if belief.marks is None else shrink_marks(belief.marks, self.small.shape)
             if belief.anchors is not None:
                 anchors = resize_labels(belief.anchors, self.small.shape)
@@ -106,16 +111,22 @@ class Problem:
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
         """Edges between the pixels of `small`, and their weights before `grid_weight`."""
         with self._timed("grid"):
-            connectivity = self.settings.connectivity
+            connectivity, learnt = self.settings.connectivity, self.settings.learnt_edges
+            if self.small.ndim == 4:
+                connectivity = IN_VOLUME[connectivity]
             return grid_edges(self.small.shape, connectivity), grid_weights(
-                self._lab, connectivity, boundaries=self._boundaries, learnt=self.settings.learnt_edges
+                self._lab,
+                connectivity,
+                boundaries=self._boundaries,
+                learnt=learnt,
+                spacing=self.belief.spacing,
             )
 
     @cached_property
     def regions(self) -> solver.Groups:
         """Regions of `small`."""
         with self._timed("regions"):
-            return grow_regions(self.small, self.settings, self.seed, self._boundaries)
+            return grow_regions(self.small, self.settings, self.seed, self._boundaries, self.belief.spacing)
 
     @cached_property
     def _lab(self) -> np.ndarray:
@@ -129,7 +140,7 @@ class Problem:
 
     @cached_property
     def _strength(self) -> np.ndarray:
-        return local_strength(self._probabilities, self.settings.full_support).ravel()
+        return local_strength(self._probabilities, self.settings.full_support, self.belief.spacing).ravel()
 
     def reweighted(self, belief: Belief, settings: Settings) -> "Problem":
         """With other probabilities or weights. It shares the grid and the regions if they are the same."""
@@ -221,13 +232,13 @@ class Problem:
     def labels(self, energy: str = "regions", start: np.ndarray | None = None) -> np.ndarray:
         """Class indices at the size of `small`. `start` is an earlier answer to a similar problem."""
         first = None if start is None else np.searchsorted(self._tried[:-1], start.ravel())
-        return self._tried[self._minimise(energy, first)[0]].reshape(self.small.shape[:2])
+        return self._tried[self._minimise(energy, first)[0]].reshape(self.small.shape[:-1])
 
     def minimise(self, energy: str = "regions") -> Solution:
         """As `labels`, with the features that predict their confidence."""
         labels, function, outcome = self._minimise(energy)
         with self._timed("confidence"):
-            plane = labels.reshape(self.small.shape[:2])
+            plane = labels.reshape(self.small.shape[:-1])
             known = confidence_features(self._probabilities, plane, function.local_costs(labels))
         return Solution(self._tried.astype(np.int16)[plane], known, outcome)
 

@@ -7,7 +7,7 @@ length of its outline. That ratio is its support: about half its width times its
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from segmenter.arrays.neighbours import neighbour_windows
+from segmenter.arrays.neighbours import neighbour_windows, step_lengths
 
 LEAST_EVIDENCE = 150
 """A class with much less than this in all is more likely a mistake than a thin structure."""
@@ -16,7 +16,9 @@ THIN = 12
 PRESENT = 0.15
 
 
-def class_support(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def class_support(
+    probabilities: np.ndarray, spacing: tuple[float, ...] | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For K x H x W, each class's support, total evidence and width, where it is the likeliest."""
     labels, count = probabilities.argmax(axis=0), len(probabilities)
     best = probabilities.max(axis=0)
@@ -24,16 +26,21 @@ def class_support(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
         labels.ravel(), np.log((best + 1e-3) / (np.minimum(1 - best, best) + 1e-3)).ravel(), count
     )
     length = np.ones(count)
-    for here, there in neighbour_windows(labels.shape, 4):
+    faces = 2 * labels.ndim
+    for (here, there), step in zip(
+        neighbour_windows(labels.shape, faces), step_lengths(faces, spacing).tolist(), strict=True
+    ):
         differ = labels[here] != labels[there]
         for side in (here, there):
-            length += np.pi / 4 * np.bincount(labels[side][differ], minlength=count)
+            length += np.pi / 4 / step * np.bincount(labels[side][differ], minlength=count)
     return evidence / length, evidence, 2 * np.bincount(labels.ravel(), minlength=count) / length
 
 
-def local_strength(probabilities: np.ndarray, full_support: float) -> np.ndarray:
+def local_strength(
+    probabilities: np.ndarray, full_support: float, spacing: tuple[float, ...] | None = None
+) -> np.ndarray:
     """H x W factors up to 1: each place takes that of the weakest class that may be there."""
-    support, evidence, width = class_support(probabilities)
+    support, evidence, width = class_support(probabilities, spacing)
     factors = np.minimum(
         1, support / full_support * np.minimum(1, width / THIN) + np.exp(-evidence / LEAST_EVIDENCE)
     )

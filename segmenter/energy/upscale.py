@@ -24,9 +24,9 @@ def upscale_labels(labels: np.ndarray, image: np.ndarray, smoothing: float = 0.0
     With `smoothing`, differences of colour count for less where each label's own colours vary, so that an
     outline does not follow the grain of a texture.
     """
-    (height, width), full = labels.shape, image.shape
-    if (height, width) == full[:2]:
+    if labels.shape == image.shape[:-1]:
         return labels
+    (height, width), full = labels.shape, image.shape
     steps = max(1, math.ceil(math.log2(max(full[0] / height, full[1] / width))))
     pyramid = [image]
     for step in reversed(range(steps)):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, PngImagePlugin, UnidentifiedImageError
+from PIL import Image, ImageSequence, PngImagePlugin, UnidentifiedImageError
 
 from segmenter.errors import SegmenterError
 from segmenter.io.deep import decode_deep
@@ -17,7 +17,7 @@ from segmenter.io.pixels import (
     Pixels,
     check_size,
     full_palette,
-    notice,
+    notice_pages,
     turn_upright,
     valid_orientation,
 )
@@ -69,11 +69,26 @@ def decode_file(path: Path, max_pixels: float) -> Pixels:
             check_size(path, (image.height, image.width), max_pixels)
             # The further pictures in a phone's JPEG are previews and depth maps, not pages.
             if image.format not in ("MPO", "TIFF") and (pages := getattr(image, "n_frames", 1)) > 1:
-                notice(f"{path}: has {pages} pages; using page {image.tell() + 1}")
+                notice_pages(path, pages, image.tell() + 1)
             if deep := decode_deep(path, image, start):
                 return _upright(deep, _orientation(image))
             lossy = image.format in _LOSSY_FORMATS or (image.format == "WEBP" and _is_lossy_webp(path))
             return replace(decode_pillow(image), lossy=lossy)
+
+
+def is_tiff(path: Path) -> bool:
+    """By its content."""
+    with explained(path):
+        return _first_bytes(path).startswith(TIFF_MAGIC)
+
+
+def decode_frames(path: Path, max_pixels: float) -> np.ndarray | None:
+    """The frames of a GIF or another animation, as N x H x W x 3 bytes; None if it has only one."""
+    with explained(path), _open(path, _first_bytes(path)) as image:
+        if image.format == "MPO" or (count := getattr(image, "n_frames", 1)) == 1:
+            return None
+        check_size(path, (count * image.height, image.width), max_pixels)
+        return np.stack([np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(image)])
 
 
 def decode_pillow(image: Image.Image) -> Pixels:

@@ -38,6 +38,8 @@ _OUTPUT_ENDINGS = (
     ".cutout.png",
     ".smoothed.png",
     ".objects.tif",
+    ".mask.tif",
+    ".confidence.tif",
 )
 
 
@@ -46,25 +48,39 @@ def is_own_output(path: Path) -> bool:
     return path.name.lower().endswith(_OUTPUT_ENDINGS)
 
 
+def is_own_mask(path: Path) -> bool:
+    """Whether `path` is named like a mask that `segment` writes."""
+    return path.name.lower().endswith((".mask.png", ".mask.tif"))
+
+
 def read_image(source: ImageSource, *, max_pixels: float = DEFAULT_MAX_PIXELS) -> np.ndarray:
     """A path, a Pillow image or an array as a new upright sRGB array, H x W x 3 of uint8.
 
     An array is H x W, or H x W x 1, 2, 3 or 4, of booleans, integers or floats. Transparent parts are
     laid over white.
     """
-    name: object
-    if isinstance(source, str | os.PathLike):
-        name = source
-        pixels = decode_file(Path(source), max_pixels)
-    elif isinstance(source, Image.Image):
-        name = getattr(source, "filename", "") or "image"
-        check_size(name, (source.height, source.width), max_pixels)
-        with explained(name):
-            pixels = decode_pillow(source)
-    else:
-        name = "image"
-        pixels = _from_array(source, max_pixels)
+    return as_image(decode_source(source, max_pixels), source_name(source))
+
+
+def as_image(pixels: Pixels, name: object) -> np.ndarray:
+    """As `to_srgb`, but a new array."""
     return _owned_copy(to_srgb(pixels, name))
+
+
+def source_name(source: ImageSource) -> object:
+    """What messages call an image."""
+    return source if isinstance(source, str | os.PathLike) else getattr(source, "filename", "") or "image"
+
+
+def decode_source(source: ImageSource, max_pixels: float) -> Pixels:
+    """The upright stored values of a picture."""
+    if isinstance(source, str | os.PathLike):
+        return decode_file(Path(source), max_pixels)
+    if isinstance(source, Image.Image):
+        check_size(source_name(source), (source.height, source.width), max_pixels)
+        with explained(source_name(source)):
+            return decode_pillow(source)
+    return _from_array(source, max_pixels)
 
 
 def read_rgba(path: Path, *, max_pixels: float = DEFAULT_MAX_PIXELS) -> np.ndarray | None:
@@ -80,7 +96,8 @@ def read_pixels(path: str | os.PathLike[str], *, max_pixels: float = DEFAULT_MAX
     return replace(pixels, array=_owned_copy(array), cmyk=False)
 
 
-def _from_array(source: object, max_pixels: float) -> Pixels:
+def as_numbers(source: object) -> np.ndarray:
+    """An array of real numbers, or an error."""
     try:
         array = np.asarray(source)
     except (ValueError, TypeError):
@@ -88,6 +105,11 @@ def _from_array(source: object, max_pixels: float) -> Pixels:
     if array.dtype.kind not in "buif":
         given = f"an array of {array.dtype}" if isinstance(source, np.ndarray) else type(source).__name__
         raise SegmenterError(f"image: expected a path, a PIL image or an array of numbers, not {given}")
+    return array
+
+
+def _from_array(source: object, max_pixels: float) -> Pixels:
+    array = as_numbers(source)
     if array.ndim != 2 and (array.ndim != 3 or not 1 <= array.shape[2] <= 4):
         hint = "; move the channels last" if array.ndim == 3 and array.shape[0] <= 4 else ""
         raise SegmenterError(f"image: expected H x W or H x W x 1, 2, 3 or 4, not shape {array.shape}{hint}")

@@ -77,3 +77,15 @@ def _stretch(values: np.ndarray, black: float, white: float) -> np.ndarray:
     scaled -= black
     scaled *= 255 / ((white - black) or 1)
     return np.rint(scaled, out=scaled).clip(0, 255, out=scaled).astype(np.uint8)
+
+
+def fits_bytes(values: np.ndarray) -> bool:
+    """Whether `values` are 8-bit data, perhaps in a wider type, so that `to_bytes` loses nothing."""
+    if values.dtype.itemsize == 1:
+        return values.dtype != np.int8
+    some = values.flat[:: values.size // 100_000 | 1].astype(np.float64)
+    high = values.max()
+    if not (values.min() >= 0 and high <= 65535):
+        return False
+    factor = 255 if high <= 1 else 1 if high <= 255 else 1 / 257
+    return bool(np.abs(some * factor - np.rint(some * factor)).max() < 1e-3)

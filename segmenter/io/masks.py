@@ -1,7 +1,8 @@
 """Mask files as arrays of values, before it is known which class a value stands for."""
 
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from pathlib import Path
 
@@ -12,8 +13,8 @@ from segmenter.errors import SegmenterError
 from segmenter.io.colours import JPEG_TOLERANCE, nearest, pack, pack_array
 from segmenter.io.images import read_pixels
 from segmenter.io.levels import to_bytes
-from segmenter.io.pixels import Pixels, Shape, size_text
-from segmenter.io.stacks import ARRAY_SUFFIXES, read_array
+from segmenter.io.pixels import Pixels, size_text
+from segmenter.io.stacks import ARRAY_SUFFIXES, read_array, read_tiff_stack
 
 CLEAR = -(2**31)  # the value of a transparent pixel, or of one that holds NaN
 GREY_STEP = 0x010101  # a grey level times this is its packed colour
@@ -89,6 +90,16 @@ def read_mask(path: Path, max_pixels: float) -> Mask:
     return as_mask(read_mask_pixels(path, max_pixels), path)
 
 
+def read_mask_stack(path: Path, plane: tuple[int, ...], max_pixels: float) -> Mask:
+    """The pages of a TIFF or a NumPy file as one tall mask, as stored. `plane` is the size of a page."""
+    array = (read_array if path.suffix.lower() in ARRAY_SUFFIXES else read_tiff_stack)(path, max_pixels)
+    if array is None:
+        return read_mask(path, max_pixels)
+    array = np.asarray(array).squeeze()
+    is_colour = array.shape[-3:-1] == tuple(plane) != array.shape[-2:] and array.shape[-1] in (3, 4)
+    return as_mask(Pixels(array.reshape(-1, *array.shape[-1 - is_colour :])), path)
+
+
 def read_mask_pixels(path: Path, max_pixels: float) -> Pixels:
     """As `read_pixels`, but also for a NumPy file, which may have a plane for each class."""
     if path.suffix.lower() not in ARRAY_SUFFIXES or (array := read_array(path, max_pixels)) is None:
@@ -152,13 +163,20 @@ def as_mask(pixels: Pixels, name: object) -> Mask:
     return Mask(values, Kind.COLOUR if grey is None else Kind.GREY, lossy=pixels.lossy)
 
 
-def read_prediction(path: str | os.PathLike[str], classes: Classes, shape: Shape) -> np.ndarray:
+def read_prediction(
+    path: str | os.PathLike[str], classes: Classes, shape: tuple[int, ...], stacked: bool = False
+) -> np.ndarray:
     """A mask made by any tool, as int16 indices into `classes`, with -1 where a value is no class.
 
     It may hold the classes' numbers or their colours, or for two classes be black and white.
     """
-    mask = read_mask(Path(path), max_pixels=max(4 * shape[0] * shape[1], 50_000_000))
-    if mask.values.shape != tuple(shape[:2]):
+    limit = max(4 * math.prod(shape), 50_000_000)
+    if stacked:
+        mask = read_mask_stack(Path(path), shape[-2:], limit)
+        if mask.values.shape != (math.prod(shape[:-1]), shape[-1]):
+            raise SegmenterError(f"{path}: the mask is not a stack of its image's shape, {shape}")
+        mask = replace(mask, values=mask.values.reshape(shape))
+    elif (mask := read_mask(Path(path), limit)).values.shape != tuple(shape[:2]):
         raise SegmenterError(
             f"{path}: the mask is {size_text(mask.values.shape)} but its image is {size_text(shape)}"
         )

@@ -15,6 +15,9 @@ FORMAT_1 = {
 }
 """The keys stored for each dataclass, in order. A key that fills a field of another name is `key:field`."""
 FORMAT_2 = FORMAT_1 | {
+    "Model": FORMAT_1["Model"] + " channels scaling",
+    "Scaling": "per_image ends knots mix composite_only",
+    "VolumeClassifier": "planes weights bias voxel unit",
     "Settings": FORMAT_1["Settings"]
     + " full_support learnt_edges region_purity colour_weight outline_smoothing",
     "NetworkClassifier": "first corrector bias other_as",

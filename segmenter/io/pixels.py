@@ -91,3 +91,7 @@ def check_size(name: object, shape: tuple[int, ...], max_pixels: float) -> None:
 def notice(message: str) -> None:
     """Tell the user of a choice made while reading."""
     logging.getLogger("segmenter").warning("%s", message)
+
+
+def notice_pages(name: object, count: int, used: int = 1) -> None:
+    notice(f"{name}: has {count} pages; using page {used} (--stack frames or --stack volume uses all)")

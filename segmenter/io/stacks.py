@@ -44,20 +44,17 @@ def read_tiff_stack(path: Path, max_pixels: float) -> np.ndarray | None:
             return None
         import tifffile
 
-        from segmenter.io.tiff import full_pages, no_data_value
+        from segmenter.io.tiff import full_pages, no_data_value, read_all, stored_axes
 
         with tifffile.TiffFile(path) as file:
             pages = full_pages(file)
-            whole = file.series[0] if len(file.series) == 1 else None
-            shape = whole.shape if whole else (len(pages), *pages[0].shape)
-            if sum(side > 1 for side in shape) <= 2:
-                return None
-            for page in pages:
-                _check_shape(path, page.shape, max_pixels)
-            _check_shape(path, shape, max_pixels)
             if len({page.shape for page in pages}) > 1:
                 raise SegmenterError(f"{path}: its pages differ in size")
-            array = whole.asarray() if whole else np.stack([page.asarray() for page in pages])
+            shape = stored_axes(file, pages).shape
+            if sum(side > 1 for side in shape) <= 2:
+                return None
+            check_values(path, shape, max_pixels)
+            array = read_all(file, pages)
             if (no_data := no_data_value(pages[0])) is not None:
                 array[array == no_data] = 0
             return array
@@ -89,11 +86,11 @@ def _check_header(path: Path, file: IO[bytes], max_pixels: float) -> None:
         )
     if dtype.kind not in "buif":
         raise SegmenterError(f"{path}: expected an array of numbers, not of {dtype}")
-    _check_shape(path, shape, max_pixels)
+    check_values(path, shape, max_pixels)
 
 
-def _check_shape(path: Path, shape: tuple[int, ...], max_pixels: float) -> None:
-    """The two longest axes count as the image."""
+def check_values(path: Path, shape: tuple[int, ...], max_pixels: float) -> None:
+    """Refuse an array that is too large. Its two longest axes count as the image."""
     check_size(path, tuple(sorted((1, 1, *shape))[-2:]), max_pixels)
     if math.prod(shape) > max(_VALUES_PER_PIXEL * max_pixels, _ALWAYS_ALLOWED):
         raise SegmenterError(f"{path}: shape {shape} is too large; raise the limit with --max-megapixels")

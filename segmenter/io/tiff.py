@@ -9,7 +9,16 @@ import tifffile
 from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from segmenter.io.pixels import Header, Pixels, check_size, full_palette, notice, valid_orientation
+from segmenter.io.axes import UNKNOWN, Stored
+from segmenter.io.pixels import (
+    Header,
+    Pixels,
+    check_size,
+    full_palette,
+    notice,
+    notice_pages,
+    valid_orientation,
+)
 
 _LOSSY = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
 _COLOUR_BANDS = {
@@ -25,7 +34,10 @@ _COLOUR_BANDS = {
 def tiff_header(path: Path) -> Header:
     """Size and orientation of the first full-size page."""
     with tifffile.TiffFile(path) as file:
-        return _header(full_pages(file))
+        pages = full_pages(file)
+        if stored := _channels_last(file, pages):
+            return Header(stored.plane, 1, int(np.prod(stored.pages)), stored.channels)
+        return _header(pages)
 
 
 def main_page_number(path: Path) -> int:
@@ -39,9 +51,13 @@ def decode_tiff(path: Path, max_pixels: float) -> tuple[Pixels, int] | None:
     with tifffile.TiffFile(path) as file:
         pages = full_pages(file)
         page, header = pages[0], _header(pages)
+        if stored := _channels_last(file, pages):
+            return _decode_channels_last(path, file, stored, max_pixels), 1
         check_size(path, header.shape, max_pixels)
-        if len(pages) > 1:
-            notice(f"{path}: has {len(pages)} pages; using page 1")
+        if len(pages) > 1 and (whole := stored_axes(file, pages)).channels == len(pages) and not whole.pages:
+            notice(f"{path}: has {whole.channels} channels; using the first")
+        elif len(pages) > 1:
+            notice_pages(path, len(pages))
         if page.compression not in tifffile.TIFF.DECOMPRESSORS:  # as fax is, with older imagecodecs
             return None
         lossy = page.compression in _LOSSY
@@ -82,6 +98,56 @@ def full_pages(file: tifffile.TiffFile) -> list[Any]:
     pages = pages or [page for page in stored[0].pages or () if not page.is_reduced] or stored
     # Not every writer flags its thumbnail.
     return pages[1:] if len(pages) > 1 and _is_thumbnail(*pages[:2]) else pages
+
+
+def stored_axes(file: tifffile.TiffFile, pages: list[Any]) -> Stored:
+    """The shape of `read_all`, with what the file says of its axes. `pages` are its `full_pages`."""
+    if series := _whole_series(file, pages):
+        shape, axes = series.shape, series.axes
+        is_guess = series.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]
+    else:
+        alike = _alike(pages)
+        shape, axes, is_guess = (len(alike), *pages[0].shape), UNKNOWN + pages[0].axes, False
+    letters = "".join("C" if axis == "S" else axis if axis in "TZCYX" else UNKNOWN for axis in axes)
+    return Stored(tuple(shape), letters, is_guess and "C" not in letters)
+
+
+def read_all(file: tifffile.TiffFile, pages: list[Any]) -> np.ndarray:
+    """Every page and band, as stored."""
+    if series := _whole_series(file, pages):
+        return np.asarray(series.asarray(maxworkers=1))
+    array = np.empty((len(alike := _alike(pages)), *pages[0].shape), pages[0].dtype)
+    for index, page in enumerate(alike):
+        array[index] = page.asarray(maxworkers=1)
+    return array
+
+
+def _alike(pages: list[Any]) -> list[Any]:
+    return [page for page in pages if (page.shape, page.dtype) == (pages[0].shape, pages[0].dtype)]
+
+
+def _whole_series(file: tifffile.TiffFile, pages: list[Any]) -> Any:
+    """The first series, if it describes the full-size pages. Pages written one by one are a series each."""
+    series = file.series[0]
+    fits = series.keyframe.shape == pages[0].shape and {"Y", "X"} <= set(series.axes)
+    return series if fits and (series.kind == "ome" or len(series) >= len(_alike(pages))) else None
+
+
+def _channels_last(file: tifffile.TiffFile, pages: list[Any]) -> Stored | None:
+    """tifffile stores H x W x C as H pages of W x C, unless C is 3 or 4."""
+    if len(pages) == 1 or not file.is_shaped or pages[0].samplesperpixel > 1:
+        return None
+    stored = stored_axes(file, pages).settled()
+    return stored if stored.axes.endswith("C") else None
+
+
+def _decode_channels_last(path: Path, file: tifffile.TiffFile, stored: Stored, max_pixels: float) -> Pixels:
+    check_size(path, stored.plane, max_pixels)
+    bands = stored.arranged(file.series[0].asarray(maxworkers=1))
+    if stored.pages:
+        notice_pages(path, int(np.prod(stored.pages)))
+    page = file.series[0].keyframe
+    return Pixels(_shown_bands(path, page, bands[(0,) * len(stored.pages)]), no_data=no_data_value(page))
 
 
 def no_data_value(page: Any) -> float | None:

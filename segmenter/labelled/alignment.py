@@ -4,8 +4,10 @@ Some labelling tools show such a photograph upright and others as it is stored. 
 an oblong image, the mask's size tells which it was. The other images follow those.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
 
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.decode import read_header
@@ -13,6 +15,7 @@ from segmenter.io.pixels import Header, Shape, size_text
 from segmenter.io.text import counted, some
 from segmenter.labelled.layouts.layout import Pair
 from segmenter.labelled.layouts.names import is_image
+from segmenter.labelled.stacks import Pages
 
 FRAMES = ("upright", "stored")
 
@@ -24,6 +27,8 @@ class Fit:
     pair: Pair
     image: Header
     shape: Shape
+    pages: Pages = field(default_factory=Pages)
+    marked: np.ndarray | None = None  # for a stack, the pages that hold anything but 0
 
     def frames(self) -> set[str]:
         """The frames in which the annotation may have been drawn; none if its size is wrong."""

@@ -3,18 +3,29 @@
 import io
 import math
 import threading
-from functools import lru_cache
+from contextlib import suppress
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
+from segmenter.arrays.colour import as_picture
 from segmenter.arrays.resample import resize_image, shape_within
+from segmenter.channels.fit import Survey, fit_scaling
+from segmenter.channels.preparing import model_input
+from segmenter.channels.scaling import Scaling, with_channels
+from segmenter.energy.problem import Problem
 from segmenter.errors import SegmenterError
+from segmenter.io.axes import check_axes
 from segmenter.io.finding import find_images
-from segmenter.io.images import read_image
+from segmenter.io.rasters import Reading, read_raster
 from segmenter.labelled.layouts.formats.painted import FOLDER
 from segmenter.labelled.layouts.pairing import foreign_masks
+from segmenter.methods.base import Loaded
+from segmenter.methods.quick import SURVEYED
+from segmenter.methods.trained import Trained
+from segmenter.model import Model
 
 THUMBNAIL_AREA = 36_000
 LOSSLESS_AREA = 2_500_000
@@ -24,10 +35,10 @@ LOSSLESS_AREA = 2_500_000
 class ImageFolder:
     """Opening it reads no image. `problems` says why an image could not be read, once it has been tried."""
 
-    def __init__(self, root: Path, max_pixels: float) -> None:
+    def __init__(self, root: Path, max_pixels: float, axes: str | None = None) -> None:
         if not root.is_dir():
             raise SegmenterError(f"{root}: {'not a' if root.exists() else 'no such'} folder")
-        self.root, self.max_pixels = root.resolve(), max_pixels
+        self.root, self.reading = root.resolve(), Reading(axes and check_axes(axes), max_pixels)
         found = [p for p in find_images([self.root]).images if p.relative_to(self.root).parts[0] != FOLDER]
         self.foreign_masks = set(foreign_masks(found, self.root))
         self.paths = [path for path in found if path not in self.foreign_masks]
@@ -41,11 +52,44 @@ class ImageFolder:
     def __len__(self) -> int:
         return len(self.paths)
 
+    def spread(self) -> list[int]:
+        """All the positions, in an order whose first few are spread over the folder."""
+        spacing = math.ceil(len(self) / SURVEYED)
+        return sorted(range(len(self)), key=lambda index: index % spacing)
+
+    @cached_property
+    def scaling(self) -> Scaling | None:
+        """None for 8-bit grey and colour. Strokes have no say in it, so painting changes no picture."""
+        surveys: list[Survey] = []
+        pictures = 0
+        for index in self.spread()[: 4 * SURVEYED]:
+            with suppress(SegmenterError):
+                raster = read_raster(self._inside(index), self.reading)
+                if not surveys and raster.is_picture and raster.values.itemsize == 1:
+                    return None
+                if not surveys or raster.channels == surveys[0].range.shape[1]:
+                    surveys.append(Survey.of(raster))
+                    pictures += raster.is_picture
+            if len(surveys) == SURVEYED:
+                break
+        return fit_scaling(surveys) if pictures < len(surveys) else None
+
+    def for_model(self, index: int, model: Model) -> Problem:
+        """An image's energy under a model, which may scale it differently from the page."""
+        loaded = Trained(model=model).load(self._inside(index), self.reading)
+        assert isinstance(loaded, Loaded)
+        return loaded.pose()
+
     def read(self, index: int) -> np.ndarray:
-        """H x W x 3 bytes. All that the page shows and learns from is read here; `recent` keeps the last."""
+        """Bytes or levels. All that the page shows and learns from is read here; `recent` keeps the last."""
         try:
             with self._decoding:
-                image = read_image(self._inside(index), max_pixels=self.max_pixels)
+                raster = read_raster(
+                    self._inside(index), self.reading, self.scaling.channels if self.scaling else 0
+                )
+                if self.scaling:
+                    raster = with_channels(raster, self.scaling.channels, "the other images have")
+                image = model_input(raster, self.scaling, 3)
         except SegmenterError as error:
             self.problems[index] = str(error)
             raise
@@ -54,13 +98,13 @@ class ImageFolder:
 
     def picture(self, index: int) -> tuple[bytes, str]:
         """The image at its full size for a browser, and its media type."""
-        image = self.recent(index)
+        image = as_picture(self.recent(index))
         if math.prod(image.shape[:2]) <= LOSSLESS_AREA or max(image.shape) > 65_000:
             return encoded(Image.fromarray(image), "PNG", compress_level=1), "image/png"
         return encoded(Image.fromarray(image), "JPEG", quality=93, subsampling=0), "image/jpeg"
 
     def _thumbnail(self, index: int) -> bytes:
-        image = self.read(index)
+        image = as_picture(self.read(index))
         small = resize_image(image, shape_within(image.shape, THUMBNAIL_AREA))
         return encoded(Image.fromarray(small), "JPEG", quality=80)
 

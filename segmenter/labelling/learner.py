@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from segmenter.arrays.colour import as_picture
 from segmenter.arrays.resample import resize_image, resize_planes, shape_within, shrink_marks
 from segmenter.classes import Classes
 from segmenter.classifier.network.ridge import Points, sample_points
@@ -27,7 +28,6 @@ from segmenter.methods.quick import (
     quick_model,
     view_probabilities,
 )
-from segmenter.methods.trained import Trained
 from segmenter.model import Model
 
 LIVE_VIEWS = 2
@@ -57,7 +57,7 @@ class Answer(NamedTuple):
     def numbers(self, image: np.ndarray) -> np.ndarray:
         """Class numbers as bytes, enlarged along the edges of a larger copy of the image."""
         table = np.array([label.number for label in self.classes], np.uint8)
-        return table[upscale_labels(self.indices, image, SETTINGS.outline_smoothing)]
+        return table[upscale_labels(self.indices, as_picture(image), SETTINGS.outline_smoothing)]
 
 
 @dataclass
@@ -88,8 +88,7 @@ class Learner:
     def plan(self) -> QuickPlan:
         """From images spread over the folder, so that it does not change as more are painted."""
         areas, reduced = [], []
-        spacing = math.ceil(len(self.images) / SURVEYED)
-        for index in sorted(range(len(self.images)), key=lambda index: index % spacing):
+        for index in self.images.spread():
             with suppress(SegmenterError):
                 image = self.images.read(index)
                 areas.append(math.prod(image.shape[:2]))
@@ -143,11 +142,11 @@ class Learner:
 
     def _opened(self, index: int) -> _Opened:
         image = self.images.recent(index)
-        shown = resize_image(image, shape_within(image.shape, SHOWN_AREA))
+        shown = resize_image(as_picture(image), shape_within(image.shape, SHOWN_AREA))
         small = resize_image(shown, solve_shape(shown.shape, SETTINGS))
         opened = _Opened(image.shape, shown, small, self.views(image))
         if self.starting:
-            opened.start = Trained(model=self.starting.model).pose(image).belief
+            opened.start = self.images.for_model(index, self.starting.model).belief
         return opened
 
     def _update_points(self, snapshot: Snapshot, current: int | None) -> None:

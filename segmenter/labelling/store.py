@@ -148,7 +148,7 @@ class LabelStore:
         return self._decode(index, (status.st_ino, status.st_mtime_ns, self._masks.get(index)))
 
     def _decoded(self, index: int, _version: object) -> np.ndarray:
-        mask = read_pixels(self._path(index), max_pixels=self.images.max_pixels).array
+        mask = read_pixels(self._path(index), max_pixels=self.images.reading.max_pixels).array
         if mask.ndim != 2 or mask.dtype != np.uint8:
             raise SegmenterError(f"{self._path(index)}: is not a mask of 8-bit class numbers; move it away")
         self._note_coverage(index, mask)

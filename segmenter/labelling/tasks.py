@@ -22,7 +22,6 @@ from segmenter.labelling.class_list import numbers_in
 from segmenter.labelling.learner import Fit, Learner
 from segmenter.labelling.starting import corrected
 from segmenter.labelling.store import positions
-from segmenter.methods.trained import Trained
 from segmenter.model import Model
 from segmenter.outputs.files import USUAL, write_pictures
 from segmenter.outputs.placing import place_outputs
@@ -83,7 +82,8 @@ class Tasks:
             raise UsageError("a model is learnt from the labels: paint two classes, or accept a result")
         dataset = open_dataset(
             self._images.root,
-            max_pixels=self._images.max_pixels,
+            max_pixels=self._images.reading.max_pixels,
+            axes=self._images.reading.axes,
             progress=lambda *_: self._report("Reading masks", 0),
         )
         model = train(dataset, quick=quick, progress=self._report)
@@ -114,21 +114,20 @@ class Tasks:
         for index, outputs in enumerate(place_outputs(Found(images.paths, images.root, []), folder, USUAL)):
             self._report(f"Segmenting image {index + 1} of {len(images)}", index / len(images))
             try:
-                image = images.read(index)
-                mask = self._store.mask(index, image.shape)
+                problem = self._pose(index, fit, model)
             except SegmenterError:
                 failed.append(images.names[index])
                 continue
-            result = self._pose(image, mask, fit, model).solve()
-            write_pictures(image, result, outputs.paths, Stamp.of(images.paths[index]))
+            write_pictures(problem.image, problem.solve(), outputs.paths, Stamp.of(images.paths[index]))
         message = f"Wrote the masks of {counted(len(images) - len(failed), 'image')} to {folder}."
         return {"message": message + f" Passed over: {some(failed)}." * bool(failed)}
 
-    def _pose(self, image: np.ndarray, mask: np.ndarray, fit: Fit, model: Model | None) -> Problem:
+    def _pose(self, index: int, fit: Fit, model: Model | None) -> Problem:
         """As the page sees an image: the strokes' model, the starting model or both, and the strokes."""
         starting = self._learner.starting
         models = [each for each in (model, starting and starting.model) if each]
-        problems = [Trained(model=each).pose(image) for each in models]
+        problems = [self._images.for_model(index, each) for each in models]
+        mask = self._store.mask(index, problems[0].image.shape)
         belief = problems[0].belief._replace(classes=fit.classes, marks=positions(mask, fit.classes))
         if starting:
             start = starting.rearranged(problems[-1].belief.probabilities, fit.classes)
@@ -141,7 +140,8 @@ class Tasks:
         images = self._images
         dataset = open_dataset(
             images.root,
-            max_pixels=images.max_pixels,
+            max_pixels=images.reading.max_pixels,
+            axes=images.reading.axes,
             progress=lambda *_: self._report("Reading masks", 0),
             painted=False,
         )
@@ -153,5 +153,5 @@ class Tasks:
         samples = [s for s in dataset.split("all") if s.image in indices and s not in held_out]
         for done, sample in enumerate(samples):
             self._report(f"Importing mask {done + 1} of {len(samples)}", done / len(samples))
-            self._store.fill(indices[sample.image], numbers[dataset.load(sample)[1]])
+            self._store.fill(indices[sample.image], numbers[dataset.truth(sample, sample.header.shape)])
         return {"message": f"Imported {counted(len(samples), 'mask')}. The originals are unchanged."}

@@ -13,7 +13,6 @@ from segmenter.classifier.network.predictor import NetworkClassifier
 from segmenter.classifier.network.ridge import scattered_features
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.labelling.learner import Learner
-from segmenter.methods.trained import Trained
 
 NEW_IMAGES = 10
 """Looked at for each suggestion, beside those that are remembered."""
@@ -91,7 +90,7 @@ class Uncertainty:
         self._probes[index] = scattered_features(self._learner.views(image, 1)[0], PROBES)
         if starting and self._learner.latest.model is None:
             self._starting_doubt[index] = _doubt(
-                Trained(model=starting.model).pose(image).belief.probabilities
+                self._images.for_model(index, starting.model).belief.probabilities
             )
         else:
             self._starting_doubt[index] = 0.0

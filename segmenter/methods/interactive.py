@@ -2,17 +2,19 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from segmenter.arrays.resample import Window
+from segmenter.channels.preparing import own_levels
 from segmenter.classes import Classes, object_classes
 from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
+from segmenter.io.rasters import Reading, read_raster
 from segmenter.io.scribbles import read_scribbles
-from segmenter.methods.base import Method
+from segmenter.methods.base import Loaded, Method
 from segmenter.methods.presets import preset
 from segmenter.settings import LARGEST_SOLVE
 
@@ -28,18 +30,27 @@ class Interactive(Method):
     scribbles: ImageSource | None = None
     box: Box | None = None
     max_pixels: float = DEFAULT_MAX_PIXELS
+    marked: tuple[np.ndarray, Classes] | None = field(default=None, repr=False)  # `marks`, once read
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.box is not None:
             _corners(self.box)
 
+    def load(self, source: ImageSource, reading: Reading) -> Loaded:
+        raster = read_raster(source, reading)
+        window = None if self.box is None else box_window(self.box, raster.shape)
+        marks, _ = marked = self.marks(raster.picture(), window)
+        # Without strokes on the object, all of the box stands in for it.
+        labels = np.where(marks < 0, 1, marks) if marks.max() < 1 else marks
+        return Loaded(replace(self, marked=marked), own_levels(raster, labels))
+
     def pose(self, image: np.ndarray) -> Problem:
         from segmenter.methods.appearance import learn_marks  # its sparse solver is slow to import
 
         start = time.perf_counter()
         window = None if self.box is None else box_window(self.box, image.shape)
-        marks, classes = self.marks(image, window)
+        marks, classes = self.marked or self.marks(image, window)
         tuned = preset("scribbles" if window is None else "box")
         # A small box in a large image is solved finer, as if it filled a quarter of the usual area.
         zoom = 1 if window is None else max(1, marks.size / marks[window].size / 4)

@@ -45,7 +45,7 @@ class QuickPlan(NamedTuple):
     def of(cls, images: Sequence[np.ndarray], native: int) -> "QuickPlan":
         """From some H x W x 3 images."""
         images = images[:: math.ceil(len(images) / SURVEYED)]
-        coloured = any(np.ptp(image[::4, ::4], axis=2).mean() > 2 for image in images)
+        coloured = any(np.ptp(image[::4, ::4, :3], axis=2).mean() > 2 for image in images)
         upright = len(images) < 2 or uprightness(images) >= UPRIGHTNESS
         return cls(native, MIRRORED if upright else ALL_WAYS, coloured)
 

@@ -5,11 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from segmenter.channels.preparing import model_input
 from segmenter.classes import Classes, Label, object_classes
 from segmenter.classifier.prediction import Prediction
 from segmenter.energy.problem import Belief, Problem
-from segmenter.methods.base import Method
+from segmenter.io.axes import check_stack
+from segmenter.io.images import ImageSource, read_image
+from segmenter.io.rasters import Reading, read_raster
+from segmenter.methods.base import Loaded, Method
 from segmenter.methods.mosaic import segment_tiles, tiled_probabilities
+from segmenter.methods.stacks import LoadedStack
 from segmenter.model import Model
 from segmenter.result import Result
 from segmenter.settings import Settings
@@ -22,9 +27,11 @@ class Trained(Method):
     model: Model
     only: str | int | None = None  # one class, to be told from all the others
     keep_scale: bool | None = None  # None: as the model was trained
+    stack: str | None = None  # "volume" or "frames"; None is the first page, or as the model was trained
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_stack(self.stack)
         if self.only is not None:
             self.model.class_index(self.only)
 
@@ -41,35 +48,63 @@ class Trained(Method):
 
     @property
     def tiled(self) -> bool:
-        return self.model.keep_scale if self.keep_scale is None else self.keep_scale
+        chosen = self.model.keep_scale if self.keep_scale is None else self.keep_scale
+        return chosen and not self.model.of_volumes  # which keeps its scale anyway
+
+    @property
+    def stacking(self) -> str | None:
+        """What is done with the pages of an image."""
+        return self.stack or ("volume" if self.model.of_volumes else None)
+
+    def load(self, source: ImageSource, reading: Reading) -> Loaded | LoadedStack:
+        model = self.model
+        if self.stacking:
+            return LoadedStack(self, source, reading)
+        if not model.channels and not reading.axes:
+            return Loaded(self, read_image(source, max_pixels=reading.max_pixels))
+        raster = read_raster(source, reading, model.channels)
+        return Loaded(self, model_input(raster, model.scaling, model.channels))
+
+    def planes(self, image: np.ndarray) -> tuple[np.ndarray, Settings]:
+        """The classifier's `Prediction.stacked`, and the settings that go with it."""
+        if self.tiled:
+            return tiled_probabilities(image, self.model, all_planes=True)
+        return self.model.classifier.classify(image).stacked(), self.model.settings
 
     def pose(self, image: np.ndarray) -> Problem:
         start = time.perf_counter()
-        if self.tiled:
-            planes, settings = tiled_probabilities(image, self.model, all_planes=True)
-        else:
-            planes, settings = self.model.classifier.classify(image).stacked(), self.model.settings
-        return self._problem(image, planes, None, settings, time.perf_counter() - start)
+        planes, settings = self.planes(image)
+        return self.problem(image, planes, None, settings, time.perf_counter() - start)
 
-    def _problem(
+    def problem(
         self,
         image: np.ndarray,
         planes: np.ndarray,
         marks: np.ndarray | None,
         settings: Settings,
         seconds: float = 0.0,
+        spacing: tuple[float, ...] | None = None,
     ) -> Problem:
+        """The energy of an image, a volume or a block of either, from its `planes`."""
         probabilities, boundaries, familiar = Prediction.unstacked(planes, len(self.model.classes))
         if self.only is not None:
             # What the model has no class for is not the chosen class.
             chosen = probabilities[self.model.class_index(self.only)] * (1 if familiar is None else familiar)
             probabilities, familiar = np.stack([1 - chosen, chosen]), None
-        belief = Belief(probabilities, self.classes, marks, seconds, boundaries=boundaries, familiar=familiar)
+        belief = Belief(
+            probabilities,
+            self.classes,
+            marks,
+            seconds,
+            boundaries=boundaries,
+            familiar=familiar,
+            spacing=spacing,
+        )
         return Problem(image, belief, settings.overridden(**self.changes), self.model.calibrations, self.seed)
 
     def segment(self, image: np.ndarray) -> Result:
         if not self.tiled:
             return super().segment(image)
         return segment_tiles(
-            image, self.model, lambda *block: self._problem(*block).solve(self.energy), all_planes=True
+            image, self.model, lambda *block: self.problem(*block).solve(self.energy), all_planes=True
         )

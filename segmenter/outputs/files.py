@@ -26,6 +26,7 @@ ENDINGS = {
     "objects": ".objects.tif",
     "outlines": ".geojson",
 }
+STACK_ENDINGS = ENDINGS | {"mask": ".mask.tif", "confidence": ".confidence.tif"}
 TABLE_COLUMNS = ("object", "class", "class_number")
 """The first columns of a table of objects. It has no room for a stamp, so is known by these."""
 USUAL = ("mask", "confidence", "overlay")
@@ -37,10 +38,12 @@ class Outputs:
 
     stem: Path
     kinds: tuple[str, ...] = USUAL
+    stacked: bool = False
 
     @property
     def paths(self) -> dict[str, Path]:
-        return {kind: self.stem.with_name(self.stem.name + ENDINGS[kind]) for kind in self.kinds}
+        endings = STACK_ENDINGS if self.stacked else ENDINGS
+        return {kind: self.stem.with_name(self.stem.name + endings[kind]) for kind in self.kinds}
 
 
 def save_png(picture: Image.Image, path: Path, source: str | Stamp) -> None:
@@ -56,24 +59,36 @@ def save_png(picture: Image.Image, path: Path, source: str | Stamp) -> None:
         temporary.write_bytes(encoded.getbuffer())
 
 
-def mask_picture(result: Result) -> Image.Image:
-    """A palette image whose values are class numbers; 16-bit grey if a number is above 255."""
+def mask_values(result: Result) -> tuple[np.ndarray, np.ndarray | None]:
+    """The class numbers as bytes, with a 256 x 3 palette; or in 16 bits with none, if one is above 255."""
     numbers = np.array([label.number for label in result.legend], np.uint16)
     values = np.append(numbers, np.uint16(result.unlabelled)) if result.min_confidence else numbers
     if values.max() > 255:
-        return Image.fromarray(values[result.kept_indices])
+        return values[result.kept_indices], None
     colours = np.zeros((256, 3), np.uint8)
     colours[values] = 255
     colours[numbers] = palette(result.legend)
-    picture = Image.fromarray(values.astype(np.uint8)[result.kept_indices])
-    picture.putpalette(colours.tobytes())
+    return values.astype(np.uint8)[result.kept_indices], colours
+
+
+def mask_picture(result: Result) -> Image.Image:
+    """A palette image whose values are class numbers; 16-bit grey if a number is above 255."""
+    values, colours = mask_values(result)
+    picture = Image.fromarray(values)
+    if colours is not None:
+        picture.putpalette(colours.tobytes())
     return picture
+
+
+def as_grey(fractions: np.ndarray) -> np.ndarray:
+    """Values from 0 to 1 as bytes."""
+    scaled = fractions * np.float32(255)
+    return np.rint(scaled, out=scaled).astype(np.uint8)
 
 
 def grey_picture(fractions: np.ndarray) -> Image.Image:
     """Values from 0 to 1 as 8-bit grey."""
-    scaled = fractions * np.float32(255)
-    return Image.fromarray(np.rint(scaled, out=scaled).astype(np.uint8))
+    return Image.fromarray(as_grey(fractions))
 
 
 def cutout_picture(image: np.ndarray, result: Result, background: str | int | None = None) -> Image.Image:

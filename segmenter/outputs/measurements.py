@@ -23,6 +23,7 @@ class Measurements:
     columns: tuple[str, ...]  # the keys of each row
     summary: list[Row]  # one for each class: its count, its area or volume, and its share of the image
     spacing: Spacing
+    axes: str = "YX"  # of `objects`
 
 
 def measure_objects(
@@ -63,10 +64,15 @@ def measure_objects(
     return columns, rows
 
 
-def summarise(labels: np.ndarray, classes: Classes, owners: list[Label], spacing: Spacing) -> list[Row]:
-    """A row for each class, including those that the image lacks. The background counts no objects."""
-    counts, size = Counter(owners), "area" if labels.ndim == 2 else "volume"
-    pixel = float(np.prod(spacing.along(labels.ndim)))
+def summarise(
+    labels: np.ndarray, classes: Classes, owners: list[Label], spacing: Spacing, axes: int
+) -> list[Row]:
+    """A row for each class, including those that the image lacks. The background counts no objects.
+
+    An object has 2 or 3 `axes`. Any earlier ones of `labels` are frames, which are summed.
+    """
+    counts, size = Counter(owners), "area" if axes == 2 else "volume"
+    pixel = float(np.prod(spacing.along(axes)))
     return [
         {
             "class": label.name,

@@ -12,8 +12,8 @@ from segmenter.arrays.spacing import PixelSize, Spacing, as_spacing
 from segmenter.classes import Classes, Label, numbered_classes
 from segmenter.errors import SegmenterError
 from segmenter.io.calibration import read_spacing
-from segmenter.io.decode import decode_pillow
-from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource, read_pixels
+from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
+from segmenter.io.rasters import Reading, read_raster
 from segmenter.outputs.background import find_background
 from segmenter.outputs.measurements import Measurements, measure_objects, summarise
 from segmenter.outputs.objects import number_objects
@@ -32,6 +32,8 @@ class Objects(NamedTuple):
     numbered: np.ndarray
     owners: list[Label]  # the class of object 1, 2 and so on
     spacing: Spacing
+    axes: str  # of `labels`
+    frames: tuple[int, ...]  # the first axes of `labels`, along which objects do not connect
 
     def measure(self, intensities: np.ndarray | None, confidence: np.ndarray | None) -> Measurements:
         """`confidence` has the shape of the labels. So has `intensities`, apart from any channels last."""
@@ -42,13 +44,20 @@ class Objects(NamedTuple):
             raise SegmenterError(f"image: has shape {intensities.shape}, not {shape} with any channels last")
         if confidence is not None and confidence.shape != shape:
             raise SegmenterError(f"confidence: has shape {confidence.shape}, but the labels have {shape}")
-        columns, rows = measure_objects(self.numbered, self.owners, self.spacing, intensities, confidence)
-        summary = summarise(self.labels, self.classes, self.owners, self.spacing)
-        return Measurements(self.numbered, rows, columns, summary, self.spacing)
+        rows: list[dict[str, Any]] = []
+        for number, frame in enumerate(np.ndindex(self.frames)):
+            values = (None if array is None else array[frame] for array in (intensities, confidence))
+            columns, found = measure_objects(self.numbered[frame], self.owners, self.spacing, *values)
+            rows += [row | {"frame": number} for row in found] if frame else found
+        columns += ("frame",) * bool(self.frames)
+        summary = summarise(
+            self.labels, self.classes, self.owners, self.spacing, len(shape) - len(self.frames)
+        )
+        return Measurements(self.numbered, rows, columns, summary, self.spacing, self.axes)
 
     def outlines(self) -> dict[str, Any]:
         """A GeoJSON FeatureCollection."""
-        return feature_collection(self.numbered, self.owners, self.background)
+        return feature_collection(self.numbered, self.owners, self.background, self.axes)
 
 
 def measure(
@@ -60,6 +69,7 @@ def measure(
     pixel_size: PixelSize | None = None,
     split_touching: bool = False,
     background: str | int | None = None,
+    axes: str | None = None,
     max_pixels: float = DEFAULT_MAX_PIXELS,
 ) -> Measurements:
     """Number and measure the objects of a segmentation: the connected areas of each class but the background.
@@ -74,14 +84,16 @@ def measure(
             By default it comes from the image's file, or else sizes are in pixels.
         split_touching: Divide clumps of round objects at their necks.
         background: The name or number of the class that holds no objects, or "none".
+        axes: A letter for each axis of the image, such as "CYX", where it does not say.
         max_pixels: A larger image file is refused.
     """
     if pixel_size is None and isinstance(image, str | os.PathLike):
-        pixel_size = read_spacing(Path(image))
+        pixel_size = read_spacing(Path(image), _object_axes(labels))
     if confidence is None and isinstance(labels, Result):
         confidence = labels.confidence
     found = find_objects(labels, classes, pixel_size, split_touching, background)
-    return found.measure(None if image is None else stored_values(image, max_pixels), confidence)
+    values = None if image is None else stored_values(image, found.labels.shape, Reading(axes, max_pixels))
+    return found.measure(values, confidence)
 
 
 def split_touching(
@@ -115,11 +127,13 @@ def find_objects(
     background: str | int | None = None,
 ) -> Objects:
     """The step that `measure`, `split_touching` and `outlines` share."""
+    count = _object_axes(labels)
+    axes = labels.axes if isinstance(labels, Result) and labels.stack else "ZYX"[-count:]
     if isinstance(labels, Result):
         classes = classes or labels.legend
         labels = labels.labels
     labels = np.asarray(labels)
-    if labels.ndim not in (2, 3) or labels.dtype.kind not in "bui" or not labels.size:
+    if count not in (2, 3) or labels.dtype.kind not in "bui" or not labels.size:
         raise SegmenterError(
             f"labels: expected 2-D or 3-D whole numbers, not {labels.dtype} of shape {labels.shape}"
         )
@@ -129,18 +143,28 @@ def find_objects(
         classes = numbered_classes(list(classes), list(classes.values()))
     position, spacing = find_background(classes, background), as_spacing(pixel_size)
     by_number = {label.number: label for index, label in enumerate(classes) if index != position}
-    numbered, numbers = number_objects(labels, by_number, spacing.along(labels.ndim), split)
+    numbered, frames, owners = np.empty(labels.shape, np.int32), labels.shape[:-count], list[Label]()
+    for frame in np.ndindex(frames):
+        objects, numbers = number_objects(labels[frame], by_number, spacing.along(count), split)
+        np.add(objects, len(owners), out=objects, where=objects > 0)
+        numbered[frame] = objects
+        owners += [by_number[number] for number in numbers]
     rest = None if position is None else classes[position]
-    return Objects(labels, classes, rest, numbered, [by_number[number] for number in numbers], spacing)
+    return Objects(labels, classes, rest, numbered, owners, spacing, axes, frames)
 
 
-def stored_values(image: ImageSource, max_pixels: float) -> np.ndarray:
-    """An array as it is; or the upright values of a picture, without alpha, with any channels last."""
-    if isinstance(image, str | os.PathLike):
-        pixels = read_pixels(image, max_pixels=max_pixels)
-    elif isinstance(image, Image.Image):
-        pixels = decode_pillow(image)
-    else:
+def _object_axes(labels: Result | np.ndarray) -> int:
+    if isinstance(labels, Result):
+        return {"volume": 3, "frames": 2}.get(labels.stack or "", labels.indices.ndim)
+    return np.ndim(labels)
+
+
+def stored_values(
+    image: ImageSource, shape: tuple[int, ...], reading: Reading, channels: int = 0
+) -> np.ndarray:
+    """An array as it is; or the upright values of a file whose labels have `shape`, with channels last."""
+    if not isinstance(image, str | os.PathLike | Image.Image) and not reading.axes:
         return np.asarray(image)
-    values = np.atleast_3d(pixels.array if pixels.palette is None else pixels.palette[pixels.array])
-    return values[..., :-1] if values.shape[2] in (2, 4) and not pixels.cmyk else values
+    values = read_raster(image, reading, channels, len(shape) > 2).values
+    fits = values.shape[-3:-1] == shape[-2:] and values[..., 0].size == np.prod(shape)
+    return values.reshape(*shape, -1) if fits else values

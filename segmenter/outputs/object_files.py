@@ -17,6 +17,7 @@ from segmenter.io.tables import has_columns, write_table
 from segmenter.outputs.files import ENDINGS
 from segmenter.outputs.measurements import Measurements, Row
 from segmenter.outputs.placing import numbered_names
+from segmenter.outputs.stack_files import write_tiff
 
 _SUMMARY_TAG = 65100
 """A private TIFF tag. It holds an image's rows of the folder's table, so that a later run can list them."""
@@ -26,27 +27,9 @@ _SUMMARY_COLUMNS = ("image", "class", "class_number", "count")
 def write_measurements(found: Measurements, table: Path, picture: Path, stamp: Stamp) -> None:
     """Write a row for each object, and the numbered objects as a TIFF that Fiji opens with its spacing."""
     write_table(table, found.columns, found.rows)
-    *depth, y, x = found.spacing.along(found.objects.ndim)
-    unit = "pixel" if found.spacing.unit == "px" else found.spacing.unit
-    metadata: dict[str, Any] = {
-        "axes": "ZYX" if depth else "YX",
-        "unit": unit.encode("unicode_escape").decode(),
-    }
-    is_small = len(found.rows) < 2**16  # ImageJ's own format has no 32-bit integers
-    with atomic_path(picture) as temporary:
-        tifffile.imwrite(
-            temporary,
-            found.objects.astype(np.uint16 if is_small else np.uint32),
-            imagej=is_small,
-            photometric="minisblack",
-            compression="zlib",
-            resolution=(1 / x, 1 / y),
-            resolutionunit="NONE",
-            metadata=metadata | ({"spacing": depth[0]} if depth else {}),
-            extratags=[(_SUMMARY_TAG, "s", 0, json.dumps(found.summary), True)],
-        )
-        with temporary.open("ab") as file:
-            file.write(str(stamp).encode())
+    numbered = found.objects.astype(np.uint16 if len(found.rows) < 2**16 else np.uint32)
+    tag = (_SUMMARY_TAG, "s", 0, json.dumps(found.summary), True)
+    write_tiff(numbered, found.axes, found.spacing, picture, stamp, extratags=[tag])
 
 
 def write_outlines(collection: dict[str, Any], path: Path, stamp: Stamp) -> None:

@@ -49,14 +49,16 @@ def outlines(indices: np.ndarray) -> np.ndarray:
     return lines
 
 
-def draw_overlay(image: np.ndarray, result: Result) -> Image.Image:
-    """The tinted image above a legend of the classes found, with their shares."""
+def draw_overlay(image: np.ndarray, result: Result, indices: np.ndarray | None = None) -> Image.Image:
+    """The tinted image above a legend of the classes found, with their shares.
+
+    `indices` are the labels of the image, where it shows only a part of the result.
+    """
+    indices = result.kept_indices if indices is None else indices
     shape = shape_within(image.shape, MOST_PIXELS)
-    picture = Image.fromarray(
-        tint(resize_image(image, shape), resize_labels(result.kept_indices, shape), result.legend)
-    )
+    picture = Image.fromarray(tint(resize_image(image, shape), resize_labels(indices, shape), result.legend))
     size = max(12, min(picture.size) // 32)
-    font, gap, width = _font(size), size // 2, max(picture.width, 16 * size)
+    font, gap, width = legend_font(size), size // 2, max(picture.width, 16 * size)
     entries = []
     x, y = gap, picture.height + gap
     for index, share in result.shares.items():
@@ -81,7 +83,7 @@ def format_share(share: float) -> str:
 
 
 @cache
-def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+def legend_font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     """Matplotlib's DejaVu Sans, which has accents, Greek and Cyrillic, found without importing Matplotlib."""
     spec = importlib.util.find_spec("matplotlib")
     path = Path(spec.origin if spec and spec.origin else "").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"

@@ -19,7 +19,11 @@ _FORMERLY_UNSTAMPED = ("probabilities", "report")
 
 
 def place_outputs(
-    found: Found, folder: Path | None, kinds: tuple[str, ...], others: Sequence[Path] = ()
+    found: Found,
+    folder: Path | None,
+    kinds: tuple[str, ...],
+    others: Sequence[Path] = (),
+    stacked: bool = False,
 ) -> list[Outputs]:
     """Where each image's results go: beside it, or mirrored under `folder`.
 
@@ -39,7 +43,7 @@ def place_outputs(
     for home, image in zip(homes, found.images, strict=True):
         owner = _Owner(image)
         for name in itertools.chain([image.stem], numbered_names(image.name)):
-            outputs, key = Outputs(home / name, kinds), str(home / name).casefold()
+            outputs, key = Outputs(home / name, kinds, stacked), str(home / name).casefold()
             if claims[key] > (name == image.stem) or key in placed:
                 continue
             if inputs and any(os.path.realpath(path) in inputs for path in outputs.paths.values()):

@@ -11,14 +11,17 @@ from segmenter.classes import Label
 Ring = list[list[int]]
 
 
-def feature_collection(objects: np.ndarray, owners: list[Label], background: Label | None) -> dict[str, Any]:
+def feature_collection(
+    objects: np.ndarray, owners: list[Label], background: Label | None, axes: str
+) -> dict[str, Any]:
     """A feature for each object, in the form that QuPath imports. Object n has the class `owners[n - 1]`.
 
     Coordinates are x and y in pixels from the image's top left corner. In a volume, an object has a feature
     on each of its slices.
     """
     features = []
-    for z, plane in enumerate(objects.reshape(-1, *objects.shape[-2:])):
+    for page in np.ndindex(objects.shape[:-2]):
+        plane = objects[page]
         for number, box in enumerate(ndimage.find_objects(plane), 1):
             if box is None:
                 continue
@@ -26,8 +29,8 @@ def feature_collection(objects: np.ndarray, owners: list[Label], background: Lab
             geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": polygons}
             if len(polygons) == 1:
                 geometry = {"type": "Polygon", "coordinates": polygons[0]}
-            if objects.ndim == 3:
-                geometry["plane"] = {"c": -1, "z": z, "t": 0}
+            if page:
+                geometry["plane"] = {"c": -1, "z": 0, "t": 0} | dict(zip(axes.lower(), page, strict=False))
             owner = owners[number - 1]
             properties = {
                 "objectType": "annotation",

@@ -1,16 +1,24 @@
 """The work on one image of a report, as a task for `batch.running`."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
-from segmenter.io.images import DEFAULT_MAX_PIXELS, read_image
+from segmenter.io.images import DEFAULT_MAX_PIXELS
 from segmenter.io.masks import read_prediction
+from segmenter.io.rasters import Reading
 from segmenter.labelled.dataset import Dataset
+from segmenter.labelled.scanning import picture_of
 from segmenter.methods.trained import Trained
+from segmenter.outputs.montage import Montage, telling_pages
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer, Sheet
 from segmenter.report.sources import Item
+
+SHOWN_PAGES = 6
 
 
 @former_keywords
@@ -24,23 +32,34 @@ class Comparison:
     area: float  # of a panel, at most
     quality: int  # of the photograph's compression
     max_pixels: float = DEFAULT_MAX_PIXELS
+    axes: str | None = None
+    pages: tuple[int, ...] = ()  # of a stack, to be shown
 
     def __call__(self, item: Item) -> Sheet:
+        source, reading = picture_of(item.image), Reading(self.axes, self.max_pixels)
+        loaded = [method.load(source, reading) for method in self.methods]
+        image, truth, classes = loaded[0].picture, None, self.methods[0].classes
         if self.dataset and item.sample:
-            (image, truth), classes = self.dataset.load(item.sample), self.dataset.classes
-        else:
-            image, truth = read_image(item.image, max_pixels=self.max_pixels), None
-            classes = self.methods[0].classes
-        composer = Composer(item.name, image, truth, self.plan, self.area, self.quality)
-        for model, method in enumerate(self.methods):
-            composer.add_model(model, method.pose(image))
+            truth, classes = self.dataset.truth(item.sample, image.shape[:-1]), self.dataset.classes
+        montage = self._montage(item, image.shape[:-1], truth) if image.ndim > 3 else None
+        composer = Composer(item.name, image, truth, self.plan, self.area, self.quality, montage)
+        for model in range(len(loaded)):
+            composer.add_model(model, loaded.pop(0).pose())
         for index, mask in enumerate(item.masks, len(self.plan.columns) - len(item.masks)):
             if mask is None:
                 composer.add_absent(index, "No mask for this image")
                 continue
             try:
-                composer.add_mask(index, read_prediction(mask, classes, image.shape[:2]))
+                composer.add_mask(index, read_prediction(mask, classes, image.shape[:-1], bool(montage)))
             except SegmenterError as error:
                 composer.sheet.faults.append(str(error))
                 composer.add_absent(index, str(error).replace(str(mask), mask.name))
         return composer.sheet
+
+    def _montage(self, item: Item, shape: tuple[int, ...], truth: np.ndarray | None) -> Montage:
+        if max(self.pages, default=0) >= (count := math.prod(shape[:-2])):
+            raise SegmenterError(
+                f"{item.image}: has {count} pages, so --slices cannot show {max(self.pages) + 1}"
+            )
+        labels = np.zeros((count, 1, 1), np.int16) if truth is None else truth
+        return Montage(shape, self.pages or telling_pages(labels, SHOWN_PAGES))

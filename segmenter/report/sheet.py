@@ -8,6 +8,8 @@ import numpy as np
 from segmenter.aliases import former_keywords
 from segmenter.arrays.resample import resize_image, resize_labels, resize_plane, shape_within, shrink_marks
 from segmenter.energy.problem import Problem
+from segmenter.methods.stacks import LoadedStack
+from segmenter.outputs.montage import Montage
 from segmenter.report import layers
 from segmenter.report.measures import headline, percent
 from segmenter.report.plan import ReportPlan
@@ -73,7 +75,10 @@ class Sheet:
 
 @former_keywords
 class Composer:
-    """Fills a sheet. Scores are taken at the image's own size, and pictures reduced to `area` pixels."""
+    """Fills a sheet. Scores are taken at the image's own size, and pictures reduced to `area` pixels.
+
+    A stack is scored whole, and shown as a `montage`.
+    """
 
     def __init__(
         self,
@@ -83,19 +88,21 @@ class Composer:
         plan: ReportPlan,
         area: float,
         quality: int,
+        montage: Montage | None = None,
     ) -> None:
+        size, self._montage = image.shape[:-1], montage
+        image = montage.picture(image) if montage else image
         height, width = shape_within(image.shape, area)
         self._shape = min(height, _LONGEST_SIDE), min(width, _LONGEST_SIDE)
         self._truth, self._plan = truth, plan
         photograph = layers.encode_photograph(resize_image(image, self._shape), quality)
-        self.sheet = Sheet(name, image.shape[:2], self._shape, photograph)
-        self._add(
-            Panel("photograph", "Photograph", f"{image.shape[1]} \N{MULTIPLICATION SIGN} {image.shape[0]}")
-        )
+        self.sheet = Sheet(name, size, self._shape, photograph)
+        extent = " \N{MULTIPLICATION SIGN} ".join(map(str, size[::-1]))
+        self._add(Panel("photograph", "Slices" if montage else "Photograph", extent))
         if truth is not None:
             self._add_labels(Panel("truth", "Ground truth"), truth)
 
-    def add_model(self, model: int, problem: Problem) -> None:
+    def add_model(self, model: int, problem: Problem | LoadedStack) -> None:
         """Solve a model's problem with each energy."""
         positions = self._plan.positions[model].astype(np.int16)
         for energy in ENERGIES:
@@ -104,9 +111,9 @@ class Composer:
             entry = Entry(outcome=result.outcome, seconds=result.seconds, confidence=mean)
             self._add_result(index, positions[result.indices], entry, result.confidence)
         title = self._title("Confidence", index, len(self._plan.positions))
-        layer = layers.confidence_layer(resize_plane(result.confidence, self._shape))
+        layer = layers.confidence_layer(resize_plane(self._flat(result.confidence), self._shape))
         self._add(Panel("confidence", title, f"mean {mean:.0%}", column=index), layer)
-        if model == 0:
+        if model == 0 and isinstance(problem, Problem):
             self._add_inputs(problem)
 
     def add_mask(self, index: int, indices: np.ndarray) -> None:
@@ -117,6 +124,9 @@ class Composer:
         self._add(Panel("result", self._plan.columns[index].title, column=index, absent=reason))
         if self._truth is not None:
             self._add(Panel("errors", self._errors_title(index), column=index, absent=reason))
+
+    def _flat(self, values: np.ndarray) -> np.ndarray:
+        return self._montage.values(values) if self._montage else values
 
     def _add_inputs(self, problem: Problem) -> None:
         layer = layers.regions_layer(problem.regions, problem.small.shape, self._shape)
@@ -137,7 +147,9 @@ class Composer:
             caption = f"{measure.short} {percent(measure.of(scores))}"
             if column.final:
                 wrong = f"{percent(1 - scores.global_accuracy)} wrong"
-                layer = layers.error_layer(*(resize_labels(x, self._shape) for x in (self._truth, indices)))
+                layer = layers.error_layer(
+                    *(resize_labels(self._flat(x), self._shape) for x in (self._truth, indices))
+                )
                 self._add(Panel("errors", self._errors_title(index), wrong, column=index), layer)
         self.sheet.entries[index] = entry
         self._add_labels(
@@ -145,7 +157,7 @@ class Composer:
         )
 
     def _add_labels(self, panel: Panel, indices: np.ndarray) -> None:
-        small = resize_labels(indices, self._shape)
+        small = resize_labels(self._flat(indices), self._shape)
         self.sheet.classes.update(np.unique(small).tolist())
         tags = tuple(place_tags(small)) if len(self._plan.classes) > 2 else ()
         layer = layers.class_layer(small, self._plan.classes)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from segmenter.errors import SegmenterError
 from segmenter.io.finding import find_images
-from segmenter.io.images import is_own_output
+from segmenter.io.images import is_own_mask, is_own_output
 from segmenter.io.text import counted, some
 from segmenter.labelled.dataset import Dataset, Sample
 from segmenter.labelled.layouts.layout import relative
@@ -101,7 +101,7 @@ def find_masks(folder: Path, images: Sequence[Path]) -> dict[Path, Path]:
         path
         for path in sources.files()
         if is_image(path) and path not in photographs
-        if not is_own_output(path) or path.name.lower().endswith(".mask.png")
+        if not is_own_output(path) or is_own_mask(path)
     ]
     try:
         described = describe_files(images, _common_folder(images)), describe_files(masks, sources.root)

@@ -8,6 +8,7 @@ from typing import Any
 from segmenter.classes import Classes
 from segmenter.io.tables import write_table
 from segmenter.labelled.dataset import Dataset, Sample, open_dataset
+from segmenter.labelled.scanning import picture_of
 from segmenter.methods.base import Method
 from segmenter.methods.trained import Trained
 from segmenter.model import ModelSource, load_model
@@ -21,18 +22,22 @@ def default_split(dataset: Dataset) -> str:
 
 def score_sample(method: Method, dataset: Dataset, sample: Sample) -> Scores:
     """The dataset's classes must begin with the method's, as `open_dataset(known=...)` arranges."""
-    image, truth = dataset.load(sample)
-    result = method.segment(image)
+    result = method.load(picture_of(sample.image), dataset.reading).segment()
+    truth = dataset.truth(sample, result.indices.shape)
     return score(truth, result.indices, len(dataset.classes), result.confidence)
 
 
 def evaluate(
     dataset: str | os.PathLike[str], model: ModelSource = "scene", *, split: str | None = None, **options: Any
 ) -> dict[str, Any]:
-    """The figures of `segment evaluate --json`. `options` are `energy`, `seed` and fields of `Settings`."""
-    energy, seed = options.pop("energy", "regions"), options.pop("seed", 0)
-    method = Trained(model=load_model(model), energy=energy, seed=seed, changes=options)
-    opened = open_dataset(dataset, known=method.classes)
+    """The figures of `segment evaluate --json`.
+
+    `options` are `energy`, `seed`, `stack`, `axes` and fields of `Settings`.
+    """
+    chosen = {name: options.pop(name) for name in ("energy", "seed", "stack") if name in options}
+    axes = options.pop("axes", None)
+    method = Trained(model=load_model(model), changes=options, **chosen)
+    opened = open_dataset(dataset, known=method.classes, axes=axes)
     samples = opened.split(split or default_split(opened))
     return summary(total(score_sample(method, opened, sample) for sample in samples), opened.classes)
 

@@ -1,7 +1,7 @@
 """Scores of a segmentation against the truth. Labels are class indices; a truth of -1 is not scored."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import reduce
 from operator import add
 from typing import Any
@@ -149,7 +149,14 @@ class Scores:
 def score(
     truth: np.ndarray, labels: np.ndarray, classes: int, confidence: np.ndarray | None = None
 ) -> Scores:
-    """Score one H x W image."""
+    """Score one H x W image; or a stack of them as one image, with its outlines taken page by page."""
+    if truth.ndim > 2:
+        pages = total(
+            score(truth[n], labels[n], classes, None if confidence is None else confidence[n])
+            for n in range(len(truth))
+            if n == 0 or truth[n].max() >= 0
+        )
+        return replace(pages, image_sums=_image_sums(pages.counts, pages.boundary))
     scored, right = truth >= 0, truth == labels
     distance = boundary_distance(fill_unlabelled(truth))  # the rim of an unscored area is no outline
     true_band = scored & (distance <= BOUNDARY_WIDTH)
@@ -170,10 +177,12 @@ def score(
             np.rint(confidence * (CONFIDENCE_LEVELS - 1)).astype(np.uint8), CONFIDENCE_LEVELS
         )
     counts = confusion(truth, labels, classes)
+    return Scores(counts, boundary, by_distance, by_confidence, _image_sums(counts, boundary))
+
+
+def _image_sums(counts: np.ndarray, boundary: np.ndarray) -> np.ndarray:
     iou = class_iou(counts)
-    outline = np.where(boundary[1] > 0, _ratio(*boundary), iou)
-    image_sums = np.nan_to_num([iou, outline, ~np.isnan(iou)])
-    return Scores(counts, boundary, by_distance, by_confidence, image_sums)
+    return np.nan_to_num([iou, np.where(boundary[1] > 0, _ratio(*boundary), iou), ~np.isnan(iou)])
 
 
 def total(scores: Iterable[Scores]) -> Scores:

@@ -6,6 +6,7 @@ import numpy as np
 
 from segmenter.classifier.handmade.predictor import Classifier
 from segmenter.classifier.network.predictor import NetworkClassifier
+from segmenter.classifier.volume.predictor import VolumeClassifier
 from segmenter.labelled.dataset import Dataset
 from segmenter.settings import Settings
 from segmenter.training.tuning import Case
@@ -19,7 +20,7 @@ class Job(NamedTuple):
 
 
 class Learnt(NamedTuple):
-    classifier: Classifier | NetworkClassifier  # its bias is still zero
+    classifier: Classifier | NetworkClassifier | VolumeClassifier  # its bias is still zero
     cases: list[Case]  # pictures with probabilities from a classifier that did not see them
     validation: list[bool]  # for each case
     class_weights: np.ndarray

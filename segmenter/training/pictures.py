@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -48,15 +49,14 @@ class Resolution(NamedTuple):
 
 
 def _pieces(dataset: Dataset, sample: Sample, tiled: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The image with its truth, or its tiles, where anything is labelled."""
-    image, truth = dataset.load(sample)
-    height, width = (min(side, TILE) for side in truth.shape) if tiled else truth.shape
-    tops, lefts = (
-        np.linspace(0, side - size, math.ceil(side / size)).astype(int)
-        for side, size in zip(truth.shape, (height, width), strict=True)
-    )
-    for top in tops:
-        for left in lefts:
+    """Each page with its truth, or its tiles, where anything is labelled."""
+    for image, truth in dataset.labelled_pages(sample):
+        height, width = (min(side, TILE) for side in truth.shape) if tiled else truth.shape
+        tops, lefts = (
+            np.linspace(0, side - size, math.ceil(side / size)).astype(int)
+            for side, size in zip(truth.shape, (height, width), strict=True)
+        )
+        for top, left in product(tops, lefts):
             window = slice(top, top + height), slice(left, left + width)
             if (truth[window] >= 0).any():
                 yield image[window], truth[window]
@@ -81,7 +81,7 @@ def choose_resolution(
 
     def kept(sample: Sample) -> np.ndarray:
         counts = np.zeros((len(ladder), classes, classes + 1))
-        for _, truth in list(_pieces(dataset, sample, tiled))[:8]:
+        for _, truth in islice(_pieces(dataset, sample, tiled), 8):
             truth = shrink_marks(truth, shape_within(truth.shape, 2 * rungs[-1][0]))
             filled = fill_unlabelled(truth)  # so that strokes do not count as thin
             for rung, (area, stride) in enumerate(ladder):
@@ -110,12 +110,12 @@ def choose_samples(samples: list[Sample], count: int, rng: np.random.Generator) 
 
 
 def load_pictures(
-    dataset: Dataset, sample: Sample, resolution: Resolution, tiles: int | None, seed: int
+    dataset: Dataset, sample: Sample, resolution: Resolution, tiles: int | None, seed: int, pages: int = 1
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The image and truth at the size of the solve; or, if `tiles` is given, at most so many random tiles."""
+    """At most so many `pages` with their truth, at the size of the solve; or so many random `tiles`."""
     pieces = list(_pieces(dataset, sample, tiles is not None))
     loaded = []
-    for index in np.random.default_rng(seed).permutation(len(pieces))[:tiles]:
+    for index in np.random.default_rng(seed).permutation(len(pieces))[: tiles or pages]:
         image, truth = pieces[index]
         shape = shape_within(
             truth.shape, resolution.solve * (truth.size / resolution.native if tiles else SLACK)
@@ -138,9 +138,16 @@ def read_pictures(
     """At most `room` pictures of `resolution.solve` pixels, those for validation last."""
     validation = choose_samples(dataset.splits.get("val", []), min(MOST_VALIDATION, room // 5), rng)
     samples = choose_samples(labelled_samples(dataset), room - len(validation), rng) + validation
-    tiles, seed = (max(1, room // len(samples)) if tiled else None), int(rng.integers(2**31))
+    each, seed = max(1, room // len(samples)), int(rng.integers(2**31))
     loaded = step.named("Reading images").map(
-        lambda n: load_pictures(dataset, samples[n], resolution, tiles, seed + n), range(len(samples))
+        lambda n: load_pictures(dataset, samples[n], resolution, each if tiled else None, seed + n, each),
+        range(len(samples)),
     )
     first_validation = len(samples) - len(validation)
     return [Picture(*piece, n >= first_validation) for n, pieces in enumerate(loaded) for piece in pieces]
+
+
+def relative_memory(dataset: Dataset) -> float:
+    """The memory of one of the dataset's pixels, over that of an 8-bit colour pixel and its label."""
+    scaling = dataset.scaling
+    return 1 if scaling is None or scaling.composite_only else max(1, (4 * scaling.width + 2) / 5)

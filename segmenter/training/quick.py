@@ -12,7 +12,7 @@ from segmenter.methods.quick import QuickPlan, quick_model, working_area
 from segmenter.model import Model
 from segmenter.support.progress import Step
 from segmenter.training.job import Job
-from segmenter.training.pictures import TILE, Resolution, labelled_samples, read_pictures
+from segmenter.training.pictures import TILE, Resolution, labelled_samples, read_pictures, relative_memory
 
 MOST_PICTURES = 200
 MOST_POINTS = 40_000
@@ -47,7 +47,8 @@ def train_quickly(job: Job, step: Step) -> Model:
     native = int(np.median(np.prod(shapes, axis=1)))
     area, rng = working_area(native), np.random.default_rng(job.seed)
     resolution = Resolution(native, native if job.keep_scale else area, area, 1)
-    pictures = read_pictures(dataset, resolution, MOST_PICTURES, job.keep_scale, reading, rng)
+    room = min(MOST_PICTURES, int(3 * MOST_PICTURES / relative_memory(dataset)))
+    pictures = read_pictures(dataset, resolution, room, job.keep_scale, reading, rng)
     plan = QuickPlan.of([picture.image for picture in pictures], native)
     turns = plan.turns[:2] if len(pictures) > MANY_PICTURES else plan.turns
 

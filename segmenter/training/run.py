@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from segmenter.channels.scaling import Scaling
 from segmenter.classes import Classes
 from segmenter.energy.problem import Problem
 from segmenter.errors import UsageError
+from segmenter.io.axes import check_stack
 from segmenter.labelled.dataset import Dataset, open_dataset
 from segmenter.model import Model
 from segmenter.scoring.metrics import Scores, score, summary, total
 from segmenter.support.progress import Report, Step
+from segmenter.training.intensities import choose_intensities
 from segmenter.training.job import Job, Learnt
 from segmenter.training.pictures import MOST_VALIDATION
 from segmenter.training.quick import is_sparse, train_quickly
 from segmenter.training.tuning import Case, fit_calibrations, fit_energy, within_budget
 from segmenter.training.with_network import learn_with_network
 from segmenter.training.with_textons import FEW_VALIDATION, learn_with_textons
+from segmenter.training.with_volumes import learn_with_volumes
 
 __all__ = ["FEW_VALIDATION", "MOST_VALIDATION", "finish_model", "train"]
 
@@ -34,6 +38,8 @@ def train(
     hold_out: bool = False,
     features: str = "network",
     quick: bool = False,
+    stack: str | None = None,
+    axes: str | None = None,
     progress: Report | None = None,
 ) -> Model:
     """Train a model on a dataset's train and validation splits. The test split is never looked at.
@@ -47,29 +53,47 @@ def train(
         features: "network" for the pretrained filter bank, or "textons" for hand-made filters only.
         quick: Fit a linear classifier in seconds, with a fixed energy and no validation. Labels that are
             mostly strokes are always learnt this way, unless `features` is "textons".
+        stack: Whether the pages of the images make a "volume" or are "frames". By default they are frames
+            only if their files call that axis time.
+        axes: As for `open_dataset`, if `dataset` is a folder.
         progress: Called with the name of the current step and the share of the work done.
     """
     if features not in FEATURES:
         raise UsageError(f"unknown features '{features}'; choose from {', '.join(FEATURES)}")
     if quick and features != "network":
         raise UsageError(f"quick training uses the network's features, not {features}")
+    check_stack(stack)
     if not isinstance(dataset, Dataset):
-        dataset = open_dataset(dataset, seed=seed)
-    if quick or (features == "network" and is_sparse(dataset, keep_scale)):
-        return train_quickly(Job(dataset, seed, keep_scale, hold_out), Step(progress))
-    dataset = dataset.with_validation(seed)
+        dataset = open_dataset(dataset, seed=seed, axes=axes)
+    if stack and not dataset.stack:
+        raise UsageError(f"{dataset.root}: --stack needs masks that have a page for each page of their image")
+    if (volumes := (stack or dataset.stack) == "volume") and (quick or features != "network"):
+        raise UsageError(
+            "volumes are learnt in full with the network; --stack frames takes their pages singly"
+        )
+    channels, scaling = choose_intensities(dataset, volumes, features == "textons", seed)
+    dataset = replace(dataset, scaling=scaling)
+    about = dict[str, Any](seed=seed) | ({"intensities": scaling.describe()} if scaling else {})
+    if quick or (features == "network" and not volumes and is_sparse(dataset, keep_scale)):
+        model = train_quickly(Job(dataset, seed, keep_scale, hold_out), Step(progress))
+        return replace(model, channels=channels, scaling=scaling, about=about | model.about)
+    job = Job(dataset.with_validation(seed), seed, keep_scale, hold_out)
     learning, finishing = Step(progress).split(80, 20)
-    job, about = Job(dataset, seed, keep_scale, hold_out), dict[str, Any](seed=seed)
     if published := dataset.legend.published:
         about |= {"data": published.name, "terms": published.terms}
     with threadpool_limits(1):  # images and folds have threads of their own
-        learnt = FEATURES[features](job, learning, np.random.default_rng(seed))
-        return finish_model(
-            learnt._replace(about=about | learnt.about), dataset.classes, keep_scale, finishing
+        learnt = (learn_with_volumes if volumes else FEATURES[features])(
+            job, learning, np.random.default_rng(seed)
+        )
+        learnt = learnt._replace(about=about | learnt.about)
+        return replace(
+            finish_model(learnt, dataset.classes, keep_scale, finishing, scaling), channels=channels
         )
 
 
-def finish_model(learnt: Learnt, classes: Classes, keep_scale: bool, step: Step) -> Model:
+def finish_model(
+    learnt: Learnt, classes: Classes, keep_scale: bool, step: Step, scaling: Scaling | None = None
+) -> Model:
     """Fit the energy and the confidence to a classifier, and score the whole on the validation pictures."""
     tuning, calibrating, scoring = step.split(11, 6, 3)
     cases, settings, calibrations, about = learnt.cases, learnt.settings, {}, dict(learnt.about)
@@ -103,4 +127,6 @@ def finish_model(learnt: Learnt, classes: Classes, keep_scale: bool, step: Step)
         learnt.scale,
         keep_scale,
         about,
+        scaling.channels if scaling else 0,
+        scaling,
     )

@@ -47,7 +47,7 @@ class Case(NamedTuple):
 
     def biased(self, bias: np.ndarray) -> "Case":
         """With K values added to the logits."""
-        planes = self.belief.probabilities * np.exp(bias)[:, None, None]
+        planes = self.belief.probabilities * np.exp(bias).reshape(-1, *[1] * self.truth.ndim)
         return self._replace(belief=self.belief._replace(probabilities=planes / planes.sum(axis=0)))
 
 

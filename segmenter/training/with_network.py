@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from segmenter.arrays.colour import as_picture
 from segmenter.arrays.resample import resize_image, shape_within, shrink_marks
 from segmenter.classes import Classes
 from segmenter.classifier.network.fit import Plan, Unseen, fit_network
@@ -16,6 +17,7 @@ from segmenter.training.pictures import (
     choose_resolution,
     labelled_samples,
     read_pictures,
+    relative_memory,
 )
 from segmenter.training.rough import masks_are_rough, without_spill
 from segmenter.training.tuning import LEARNT_START, PLAIN_START, Case
@@ -34,8 +36,9 @@ def learn_with_network(job: Job, step: Step, rng: np.random.Generator) -> Learnt
     samples, rungs = labelled_samples(dataset), [(points, 1) for points in POINTS]
     resolution = choose_resolution(dataset, samples, job.keep_scale, rng, rungs, DETAIL)
     # A few pictures are held larger than the solve, in case the network gains from their detail.
-    held = max(resolution.solve, min(resolution.native, POINTS[-1], int(PIXELS / 4 / len(samples))))
-    room = min(MOST_PICTURES, int(PIXELS / held))
+    pixels = PIXELS / relative_memory(dataset)
+    held = max(resolution.solve, min(resolution.native, POINTS[-1], int(pixels / 4 / len(samples))))
+    room = min(MOST_PICTURES, max(20, int(pixels / held)))
     pictures = read_pictures(dataset, resolution._replace(solve=held), room, job.keep_scale, reading, rng)
     # Thin classes cannot have been drawn with a broad brush.
     rough = resolution.working <= POINTS[1] and masks_are_rough(pictures)
@@ -68,7 +71,7 @@ def learn_from_examples(
         image, truth, size = unseen.example
         shape = shape_within(truth.shape, solve * size * (SLACK if truth.size <= SLACK * solve * size else 1))
         belief = Belief(unseen.prediction.probabilities, classes, boundaries=unseen.prediction.boundaries)
-        return Case(resize_image(image, shape), shrink_marks(truth, shape), belief)
+        return Case(resize_image(as_picture(image), shape), shrink_marks(truth, shape), belief)
 
     first = fitted.classifier.first
     about = {

@@ -100,7 +100,7 @@ def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.ran
         sampling.named("Running the filter banks"),
         int(rng.integers(2**31)),
     )
-    folds = _folds(known, rng)
+    folds = assign_folds(known, rng)
     count, streams = folds.max() + 1 if len(known) > 1 else 0, rng.spawn(FOLDS)
     apart, together = fitting.named("Fitting the first scores").split(count * 0.45 + 1e-9, 1)
 
@@ -175,7 +175,7 @@ def _spread(turns: list[int]) -> list[int]:
     return [number for number in (0, 7, 1, 6, 3, 4, 2, 5) if number in turns]
 
 
-def _folds(examples: Sequence[Example], rng: np.random.Generator) -> np.ndarray:
+def assign_folds(examples: Sequence[Example], rng: np.random.Generator) -> np.ndarray:
     """A fold for each picture. The pictures that show a rare class are spread over the folds."""
     present = [np.unique(example.truth[example.truth >= 0]) for example in examples]
     frequency = np.bincount(np.concatenate(present))

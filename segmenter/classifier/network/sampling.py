@@ -135,4 +135,9 @@ def _crop_window(odds: np.ndarray, area: float, rng: np.random.Generator) -> tup
 
 def _relit(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     gamma, gain = 2 ** rng.uniform(-0.25, 0.25), rng.uniform(0.88, 1.12)
-    return np.minimum(255 * gain * (np.arange(256) / 255) ** gamma, 255).astype(np.float32)[image]
+    if image.dtype == np.uint8:
+        return np.minimum(255 * gain * (np.arange(256) / 255) ** gamma, 255).astype(np.float32)[image]
+    # The channels after the composite stay as they are, since their absolute level may tell the class.
+    relit = image.copy()
+    relit[..., :3] = np.minimum(255 * gain * (image[..., :3].clip(0) / 255) ** gamma, 255)
+    return relit

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.images import is_own_output
+from segmenter.io.images import is_own_mask, is_own_output
 from segmenter.io.masks import Runs, read_mask
 from segmenter.io.text import folded
 from segmenter.labelled.layouts.layout import NoDatasetError
@@ -71,7 +71,7 @@ class Sources:
             roles = [found for name in path.parent.relative_to(top).parts if (found := role(name))]
             side = [*roles, *(named if self.images != self.masks else [])][-1:] or ["images"]
             if side == ["masks"] and "masks" in sides:
-                if not is_own_output(path) or path.name.lower().endswith(".mask.png"):
+                if not is_own_output(path) or is_own_mask(path):
                     masks.append(path)
             elif side == ["images"] and "images" in sides and not is_own_output(path):
                 images.append(path)

@@ -1,0 +1,34 @@
+"""Dividing an image or a volume into blocks."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Block(NamedTuple):
+    core: tuple[slice, ...]  # the cores cover the array once
+    outer: tuple[slice, ...]  # the core with its margin
+    inner: tuple[slice, ...]  # the core, within `outer`
+
+
+def blocks(shape: tuple[int, ...], side: float, margin: int = 0) -> Iterator[Block]:
+    """In row-major order. The cores are of nearly equal size, with no side longer than `side`."""
+    cuts = [np.linspace(0, length, math.ceil(length / side) + 1).astype(int).tolist() for length in shape]
+    for core in product(*([slice(a, b) for a, b in pairwise(cut)] for cut in cuts)):
+        outer = tuple(
+            slice(max(s.start - margin, 0), min(s.stop + margin, n)) for s, n in zip(core, shape, strict=True)
+        )
+        inner = tuple(slice(s.start - o.start, s.stop - o.start) for s, o in zip(core, outer, strict=True))
+        yield Block(core, outer, inner)
+
+
+def block_side(shape: tuple[int, ...], size: float) -> float:
+    """The side of blocks that hold about `size` elements. A short axis leaves more to the others."""
+    for done, length in enumerate(sorted(shape)):
+        if length > (side := size ** (1 / (len(shape) - done))):
+            return side
+        size /= length
+    return max(shape)

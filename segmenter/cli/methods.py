@@ -1,0 +1,72 @@
+"""The method that the options of `segment IMAGE` ask for."""
+
+from typing import TYPE_CHECKING
+
+from segmenter.cli import options as shared
+from segmenter.cli.options import Options
+from segmenter.errors import UsageError
+
+if TYPE_CHECKING:
+    from segmenter.methods.base import Method
+
+_ONE_PAGE_ONLY = ("cutout", "save_smoothed", "save_probabilities", "report")
+
+
+def choose_method(options: Options) -> "Method":
+    def given(*names: str) -> list[str]:
+        flags = {"only": "class"}
+        return [
+            f"--{flags.get(name, name).replace('_', '-')}" for name in names if options.get(name) is not None
+        ]
+
+    sources = given("model", "only", "keep_scale", "stack"), given("probabilities"), given("scribbles", "box")
+    if len(used := [flags[0] for flags in sources if flags]) > 1:
+        raise UsageError(f"{used[0]} does not go with {used[1]}")
+    if (stray := given("class_axis", "values")) and not sources[1]:
+        raise UsageError(f"{stray[0]} describes --probabilities, which is missing")
+    common, limit = shared.method_arguments(options), options["max_pixels"]
+    if options.get("everywhere"):
+        if not options["scribbles"] or options["box"]:
+            raise UsageError("--everywhere needs --scribbles, and does not go with --box")
+        from segmenter.methods.everywhere import Everywhere
+
+        return Everywhere(scribbles=options["scribbles"], max_pixels=limit, **common)
+    if sources[1]:
+        from segmenter.methods.external import External
+
+        return External(
+            source=options["probabilities"],
+            axis=options["class_axis"],
+            kind=options["values"],
+            max_pixels=limit,
+            **common,
+        )
+    if sources[2]:
+        from segmenter.methods.interactive import Interactive
+
+        box = None if options["box"] is None else options["box"].split(",")
+        return Interactive(scribbles=options["scribbles"], box=box, max_pixels=limit, **common)
+    from segmenter.methods.trained import Trained
+    from segmenter.model import load_model
+    from segmenter.outputs.background import find_background
+
+    # A cut-out needs a subject, which the scene model has only once a class is named.
+    model = load_model(
+        options["model"] or ("foreground" if options["cutout"] and not options["only"] else "scene")
+    )
+    method = Trained(
+        model=model,
+        only=options["only"],
+        keep_scale=options["keep_scale"],
+        stack=options.get("stack"),
+        **common,
+    )
+    if method.stacking and (flat := [flag for flag in _ONE_PAGE_ONLY if options[flag]]):
+        other = "; use segment report" * (flat[0] == "report")
+        raise UsageError(f"--{flat[0].replace('_', '-')} is for single images, not for stacks{other}")
+    find_background(method.classes, options.get("background"))  # a wrong name fails before the work
+    if len(method.classes) > 2 and (needy := [flag for flag in ("cutout", "save_smoothed") if options[flag]]):
+        raise UsageError(
+            f"--{needy[0].replace('_', '-')} needs two classes: add --class NAME, or use --model foreground"
+        )
+    return method

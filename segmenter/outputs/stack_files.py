@@ -1,0 +1,53 @@
+"""TIFF files that Fiji and napari open with their axes and spacing, and the outputs of a stack."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from segmenter.arrays.spacing import Spacing
+from segmenter.io.atomic import atomic_path
+from segmenter.io.provenance import Stamp
+from segmenter.outputs.files import as_grey, mask_values, save_png
+from segmenter.outputs.montage import Montage, telling_pages
+from segmenter.outputs.overlay import draw_overlay
+from segmenter.result import Result
+
+SHOWN_PAGES = 12
+
+
+def write_tiff(
+    array: np.ndarray, axes: str, spacing: Spacing, path: Path, stamp: Stamp, **options: Any
+) -> None:
+    """In ImageJ's form. The `options` are tifffile's."""
+    *depth, y, x = spacing.sizes if len(spacing.sizes) > 1 else spacing.along(3)
+    unit = "pixel" if spacing.unit == "px" else spacing.unit
+    metadata: dict[str, Any] = {"axes": axes, "unit": unit.encode("unicode_escape").decode()}
+    with atomic_path(path) as temporary:
+        tifffile.imwrite(
+            temporary,
+            array,
+            imagej=array.itemsize < 4,  # ImageJ's own format has no 32-bit integers
+            photometric="palette" if options.get("colormap") is not None else "minisblack",
+            compression="zlib",
+            resolution=(1 / x, 1 / y),
+            resolutionunit="NONE",
+            metadata=metadata | ({"spacing": depth[0]} if depth and "Z" in axes else {}),
+            **options,
+        )
+        with temporary.open("ab") as file:
+            file.write(str(stamp).encode())
+
+
+def write_stacks(
+    picture: np.ndarray, result: Result, spacing: Spacing, paths: dict[str, Path], stamp: Stamp
+) -> None:
+    """Write the mask and the confidence as stacks, and an overlay of some pages."""
+    values, colours = mask_values(result)
+    colormap = None if colours is None else colours.T.astype(np.uint16) * 257
+    write_tiff(values, result.axes, spacing, paths["mask"], stamp, colormap=colormap)
+    write_tiff(as_grey(result.confidence), result.axes, spacing, paths["confidence"], stamp)
+    montage = Montage(values.shape, telling_pages(result.indices, SHOWN_PAGES))
+    overlay = draw_overlay(montage.picture(picture), result, montage.values(result.kept_indices))
+    save_png(overlay, paths["overlay"], stamp)

@@ -1,0 +1,91 @@
+"""Training a model of volumes."""
+
+import numpy as np
+
+from segmenter.arrays.blocks import block_side, blocks
+from segmenter.arrays.colour import as_picture
+from segmenter.arrays.spacing import Spacing
+from segmenter.channels.scaling import with_channels
+from segmenter.classifier.network.sampling import Example
+from segmenter.classifier.volume.fit import fit_volumes
+from segmenter.energy.problem import Belief
+from segmenter.io.calibration import read_spacing
+from segmenter.labelled.dataset import Dataset, Sample
+from segmenter.settings import LARGEST_SOLVE
+from segmenter.support.progress import Step
+from segmenter.training.job import Job, Learnt
+from segmenter.training.pictures import choose_samples, labelled_samples, relative_memory
+from segmenter.training.tuning import PLAIN_START, Case
+
+START = PLAIN_START.changed(
+    area=LARGEST_SOLVE, connectivity=4, grid_weight=2, region_weight=4, region_radius=3, full_support=0
+)
+CHUNK = 3_000_000
+"""A larger volume is learnt from in parts."""
+VOXELS = 1.5e8
+"""Of all the parts in memory, if they were 8-bit."""
+MOST_VOLUMES = 200
+
+
+def learn_with_volumes(job: Job, step: Step, rng: np.random.Generator) -> Learnt:
+    dataset, (reading, learning) = job.dataset, step.split(1, 20)
+    samples, room = labelled_samples(dataset), VOXELS / relative_memory(dataset)
+    count = int(np.clip(room / min(CHUNK, np.median([s.size for s in samples])), 5, MOST_VOLUMES))
+    validation = choose_samples(dataset.splits.get("val", []), count // 5, rng)
+    samples = validation + choose_samples(samples, count - len(validation), rng)
+    seed = int(rng.integers(2**31))
+    chunks = reading.named("Reading volumes").map(
+        lambda n: _chunks(dataset, samples[n], room / len(samples), seed + n), range(len(samples))
+    )
+    volumes, first = [chunk for parts in chunks for chunk in parts], sum(map(len, chunks[: len(validation)]))
+    apart, spacing = first * job.hold_out, _usual_spacing(samples)
+    classifier, unseen, weights = fit_volumes(
+        volumes[apart:], volumes[:apart], len(dataset.classes), spacing, learning, rng
+    )
+    cases = [
+        Case(
+            as_picture(example.image),
+            example.truth,
+            Belief(
+                found.probabilities, dataset.classes, boundaries=found.boundaries, spacing=classifier.voxel
+            ),
+        )
+        for _, example, found in unseen
+    ]
+    about = {"images": len(samples), "held_out": bool(apart), "rough_masks": False, "features": "network"}
+    about |= {"stack": "volume", "planes": len(classifier.planes)}
+    return Learnt(
+        classifier, cases, [part.picture < first for part in unseen], weights, START, classifier.stride, about
+    )
+
+
+def _chunks(dataset: Dataset, sample: Sample, voxels: float, seed: int) -> list[Example]:
+    """Labelled parts of a sample with about so many voxels in all, first those that add a class."""
+    assert dataset.scaling
+    raster = with_channels(dataset.raster(sample), dataset.scaling.channels, "the other volumes have")
+    truth = dataset.truth(sample, raster.shape)
+    shape = (1, *truth.shape)[-3:]
+    parts = [
+        (index, block.core)
+        for index in np.ndindex(truth.shape[:-3])
+        for block in blocks(shape, block_side(shape, CHUNK))
+    ]
+    present = [set(np.unique(truth[index].reshape(shape)[core]).tolist()) - {-1} for index, core in parts]
+    waiting = [n for n in np.random.default_rng(seed).permutation(len(parts)) if present[n]]
+    chunks, seen, scalings = [], set[int](), {}
+    while waiting and voxels > 0:
+        waiting.remove(chosen := max(waiting, key=lambda n: len(present[n] - seen)))
+        (index, core), seen = parts[chosen], seen | present[chosen]
+        volume = raster.part(index)
+        if index not in scalings:
+            scalings[index] = dataset.scaling.fixed(volume)
+        levels = scalings[index].apply(volume, volume.values.reshape(*shape, -1)[core])
+        chunks.append(Example(levels, truth[index].reshape(shape)[core].copy()))
+        voxels -= chunks[-1].truth.size
+    return chunks
+
+
+def _usual_spacing(samples: list[Sample]) -> Spacing | None:
+    found = [spacing for sample in samples if (spacing := read_spacing(sample.image, 3))]
+    sizes = [spacing.sizes for spacing in found if spacing.unit == found[0].unit]
+    return Spacing(tuple(np.median(sizes, axis=0).tolist()), found[0].unit) if found else None
