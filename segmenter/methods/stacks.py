@@ -95,9 +95,7 @@ class LoadedStack:
 
     def _solve_volume(self, index: tuple[int, ...], energy: str) -> Result:
         start, model = time.perf_counter(), self.method.model
-        if self._last is None or self._last[0] != index:
-            self._last = index, self._planes(self.raster.part(index))
-        planes, seconds = self._last[1], time.perf_counter() - start
+        planes, seconds = self.planes(index), time.perf_counter() - start
         spacing = self.spacing.along(3) if self.spacing else getattr(model.classifier, "voxel", None)
         result = solve_in_blocks(
             self.picture[index],
@@ -108,8 +106,13 @@ class LoadedStack:
         )
         return replace(result, seconds=result.seconds | {"classifier": seconds})
 
-    def _planes(self, volume: Raster) -> np.ndarray:
-        """`Prediction.stacked` at every voxel, as float16."""
+    def planes(self, index: tuple[int, ...]) -> np.ndarray:
+        """`Prediction.stacked` at every voxel, as float16. `index` is the time point, if there is one."""
+        if self._last is None or self._last[0] != index:
+            self._last = index, self._classify(self.raster.part(index))
+        return self._last[1]
+
+    def _classify(self, volume: Raster) -> np.ndarray:
         classifier, scaling = self.method.model.classifier, self.method.model.scaling
         if isinstance(classifier, VolumeClassifier) and scaling:
             fixed = scaling.fixed(volume)

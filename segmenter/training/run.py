@@ -78,7 +78,7 @@ def train(
         model = train_quickly(Job(dataset, seed, keep_scale, hold_out), Step(progress))
         return replace(model, channels=channels, scaling=scaling, about=about | model.about)
     job = Job(dataset.with_validation(seed), seed, keep_scale, hold_out)
-    learning, finishing = Step(progress).split(80, 20)
+    learning, finishing = Step(progress).split(76, 24)
     if published := dataset.legend.published:
         about |= {"data": published.name, "terms": published.terms}
     with threadpool_limits(1):  # images and folds have threads of their own
@@ -95,7 +95,7 @@ def finish_model(
     learnt: Learnt, classes: Classes, keep_scale: bool, step: Step, scaling: Scaling | None = None
 ) -> Model:
     """Fit the energy and the confidence to a classifier, and score the whole on the validation pictures."""
-    tuning, calibrating, scoring = step.split(11, 6, 3)
+    tuning, calibrating, scoring = step.split(15, 6, 3)
     cases, settings, calibrations, about = learnt.cases, learnt.settings, {}, dict(learnt.about)
     if cases:
         settings, bias = fit_energy(

@@ -25,6 +25,8 @@ ROUGH_CHOICES = {"strength": (1 / 4, 1 / 2, 1)}
 """Rough masks reward blobs, and would turn the regions off if they could."""
 LIFTS = (-1.5, -1.25, -1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1)
 """Powers of the class weights that favour rare classes, or common ones."""
+FEW_CASES = 30
+"""On fewer cases a search follows their accidents, so only the strength is chosen, and never raised."""
 GAIN = 0.002
 """What a change must earn, in mean IoU plus half of boundary IoU, to be told from noise."""
 
@@ -51,10 +53,10 @@ class Case(NamedTuple):
         return self._replace(belief=self.belief._replace(probabilities=planes / planes.sum(axis=0)))
 
 
-def within_budget(cases: Sequence[Case]) -> list[Case]:
+def within_budget(cases: Sequence[Case], pixels: float = PIXELS) -> list[Case]:
     """The first few, as many as there is time to solve often."""
     ends = np.cumsum([case.truth.size for case in cases])
-    return list(cases[: max(4, int(np.searchsorted(ends, PIXELS * max(1, len(cases) / 20))))])
+    return list(cases[: max(4, int(np.searchsorted(ends, pixels * max(1, len(cases) / 20))))])
 
 
 class _Trial:
@@ -65,23 +67,35 @@ class _Trial:
         self._problems = [Problem(case.image, case.belief, start) for case in cases]
         self.scores = cache(self._scores)
 
-    def _scores(self, settings: Settings) -> Scores:
+    def _scores(self, settings: Settings) -> list[Scores]:
         def one(index: int) -> Scores:
             _, truth, belief = self._cases[index]
             problem = self._problems[index] = self._problems[index].reweighted(belief, settings)
             return score(truth, resize_labels(problem.labels(), truth.shape), len(belief.classes))
 
-        return total(Step().map(one, range(len(self._cases))))
+        return Step().map(one, range(len(self._cases)))
 
     def search(self, start: Settings, choices: Mapping[str, Sequence[float]], step: Step) -> Settings:
         tried = count(1)
 
         def merit(factors: dict[str, float]) -> float:
             step.reach(min(1, next(tried) / (2.5 * len(choices))))
-            scores = self.scores(_scaled(start, factors))
+            scores = total(self.scores(_scaled(start, factors)))
             return float(np.nansum([scores.mean_iou, scores.boundary_iou / 2]))
 
         return _scaled(start, coordinate_search(merit, choices.items(), GAIN))
+
+    def safest(self, settings: Settings, step: Step) -> Settings:
+        """The full strength, a quarter or none: whichever gains most mean IoU, less its standard error."""
+        options = [_scaled(settings, {"strength": factor}) for factor in (0, 1 / 4, 1)]
+        draws = np.random.default_rng(0).integers(len(self._cases), size=(200, len(self._cases)))
+        resampled = []
+        for option in options:
+            counts = np.array([scores.counts for scores in self.scores(option)])
+            resampled.append([np.nanmean(class_iou(counts[draw].sum(axis=0))) for draw in draws])
+            step.reach(len(resampled) / len(options))
+        gains = np.subtract(resampled, resampled[0])
+        return options[int(np.argmax(gains.mean(axis=1) - gains.std(axis=1)))]
 
 
 def _scaled(settings: Settings, factors: Mapping[str, float]) -> Settings:
@@ -93,14 +107,13 @@ def _scaled(settings: Settings, factors: Mapping[str, float]) -> Settings:
 
 
 def fit_settings(cases: Sequence[Case], start: Settings, step: Step, rough: bool = False) -> Settings:
-    """Climb along each of CHOICES in turn. On accurate masks, mean IoU ends no lower than unary's."""
-    trial = _Trial(cases, start)
-    best = trial.search(start, ROUGH_CHOICES if rough else CHOICES, step)
+    """Climb along each of CHOICES in turn. On accurate masks, the energy must then beat unary's mean IoU."""
     if rough:
-        return best
-    unary = trial.scores(_scaled(best, {"strength": 0})).mean_iou
-    weakened = (_scaled(best, {"strength": factor}) for factor in (1, 1 / 4, 0))
-    return next((settings for settings in weakened if trial.scores(settings).mean_iou >= unary), best)
+        return _Trial(within_budget(cases), start).search(start, ROUGH_CHOICES, step)
+    if len(cases) < FEW_CASES:
+        return _Trial(within_budget(cases, 3 * PIXELS), start).safest(start, step)
+    trial, (searching, checking) = _Trial(within_budget(cases), start), step.split(4, 1)
+    return trial.safest(trial.search(start, CHOICES, searching), checking)
 
 
 def fit_energy(
@@ -123,7 +136,7 @@ def fit_energy(
         return float(np.nanmean(class_iou(np.asarray(counts))))
 
     best = bias(climb(mean_iou, LIFTS, 0, GAIN / 2))
-    return fit_settings([case.biased(best) for case in within_budget(cases)], start, step, rough), best
+    return fit_settings([case.biased(best) for case in cases], start, step, rough), best
 
 
 def fit_calibrations(cases: Sequence[Case], settings: Settings, step: Step) -> dict[str, Calibration]:

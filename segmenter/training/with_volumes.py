@@ -17,9 +17,11 @@ from segmenter.training.job import Job, Learnt
 from segmenter.training.pictures import choose_samples, labelled_samples, relative_memory
 from segmenter.training.tuning import PLAIN_START, Case
 
-START = PLAIN_START.changed(
-    area=LARGEST_SOLVE, connectivity=4, grid_weight=2, region_weight=4, region_radius=3, full_support=0
+PLAIN = PLAIN_START.changed(
+    area=LARGEST_SOLVE, connectivity=4, grid_weight=1.5, region_weight=3, region_radius=3, full_support=0
 )
+LEARNT = PLAIN.changed(grid_weight=8, region_weight=6, learnt_edges=0.4)
+"""Weaker than for images, since a structure has more surface for its volume."""
 CHUNK = 3_000_000
 """A larger volume is learnt from in parts."""
 VOXELS = 1.5e8
@@ -39,7 +41,7 @@ def learn_with_volumes(job: Job, step: Step, rng: np.random.Generator) -> Learnt
     )
     volumes, first = [chunk for parts in chunks for chunk in parts], sum(map(len, chunks[: len(validation)]))
     apart, spacing = first * job.hold_out, _usual_spacing(samples)
-    classifier, unseen, weights = fit_volumes(
+    classifier, unseen, weights, knows_boundaries = fit_volumes(
         volumes[apart:], volumes[:apart], len(dataset.classes), spacing, learning, rng
     )
     cases = [
@@ -55,7 +57,13 @@ def learn_with_volumes(job: Job, step: Step, rng: np.random.Generator) -> Learnt
     about = {"images": len(samples), "held_out": bool(apart), "rough_masks": False, "features": "network"}
     about |= {"stack": "volume", "planes": len(classifier.planes)}
     return Learnt(
-        classifier, cases, [part.picture < first for part in unseen], weights, START, classifier.stride, about
+        classifier,
+        cases,
+        [part.picture < first for part in unseen],
+        weights,
+        LEARNT if knows_boundaries else PLAIN,
+        classifier.stride,
+        about,
     )
 
 

@@ -60,7 +60,7 @@ class Fitted(NamedTuple):
     unseen: list[Unseen]
     class_weights: np.ndarray  # how much more than its share of the pixels each class counted
     turns: list[int]  # those that suit the data
-    knows_boundaries: bool  # not if classes seldom touch in the masks, as with strokes or an unlabelled band
+    knows_boundaries: bool
 
 
 class Effort(NamedTuple):
@@ -113,7 +113,7 @@ def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.ran
     [perceptron] = together.together(
         lambda _, part: fit_perceptron(table, everything, plan.classes, effort.steps, part, rng, start), 1
     )
-    knows_boundaries = bool((table.boundary == 1).sum() > max(200, (table.boundary == -1).sum() / 4))
+    knows_boundaries = table.shows_boundaries
     table = table._replace(features=table.features[:0].copy())  # the scores need its memory
 
     views = plan.views or (4 if area <= 2 * LARGEST_COPY else 2)

@@ -30,6 +30,12 @@ class Table(NamedTuple):
     pictures: np.ndarray  # N, the picture that each is from
     widths: Sequence[int]  # the number of features in each group
 
+    @property
+    def shows_boundaries(self) -> bool:
+        """Not if classes seldom touch in the masks, as with strokes or an unlabelled band."""
+        unknown, inside, beside = np.bincount(self.boundary + 1, minlength=3)
+        return bool(beside > max(200, unknown / 4) and inside > unknown / 4)
+
 
 def to_fixed_point(features: np.ndarray) -> np.ndarray:
     """For a table. `features` is overwritten."""

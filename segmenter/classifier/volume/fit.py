@@ -9,7 +9,7 @@ import numpy as np
 from segmenter.arrays.blocks import block_side, blocks
 from segmenter.arrays.rows import softmax
 from segmenter.arrays.spacing import Spacing
-from segmenter.classifier.network.first_stage import FilterBank, FirstStage
+from segmenter.classifier.network.first_stage import LARGEST_AREA, FilterBank, FirstStage
 from segmenter.classifier.network.fit import Unseen, assign_folds
 from segmenter.classifier.network.fit_perceptron import fit_perceptron
 from segmenter.classifier.network.sampling import Copies, Example, class_weights, draw, sample_table
@@ -18,7 +18,7 @@ from segmenter.classifier.stacking import fit_stacking
 from segmenter.classifier.volume.predictor import VolumeClassifier, along, slice_scores
 from segmenter.support.progress import Step
 
-WORKING_SIDE, MOST_ZOOM = 128, 3
+WORKING_SIDE, MOST_ZOOM = 128, 2
 """Slices are enlarged towards this side, as the network's first layer halves them."""
 LEAST_DEPTH = 8
 """Thinner stacks have no useful side views."""
@@ -33,6 +33,7 @@ class FittedVolumes(NamedTuple):
     classifier: VolumeClassifier  # its bias is still zero
     unseen: list[Unseen]
     class_weights: np.ndarray
+    knows_boundaries: bool
 
 
 def fit_volumes(
@@ -48,17 +49,18 @@ def fit_volumes(
     zoom = float(np.clip(WORKING_SIDE / np.sqrt(np.sort(shape)[1:].prod()), 1, MOST_ZOOM))
     folds = np.zeros(len(volumes), int) if held_out else assign_folds(volumes, rng)
     *fitting, scoring = step.split(*[1] * (3 if shape[0] >= LEAST_DEPTH else 1), 0.7)
-    fits = [
+    results = [
         _fit_plane(
             volumes, axis, zoom, weights, folds, part.named(f"Learning the slices along {'zyx'[axis]}"), rng
         )
         for axis, part in enumerate(fitting)
     ]
+    fits, knows = [stages for stages, _ in results], all(shown for _, shown in results)
     even, zeros = np.full(len(fits), 1 / len(fits), np.float32), np.zeros(classes, np.float32)
     voxel, unit = (spacing.along(3), spacing.unit) if spacing else ((1.0, 1.0, 1.0), "")
     classifier = VolumeClassifier(tuple(stages[-1] for stages in fits), even, zeros, voxel, unit)
     if not held_out and not folds.any():
-        return FittedVolumes(classifier, [], weights)
+        return FittedVolumes(classifier, [], weights, knows)
 
     scored = held_out or volumes
     parts = [_cropped(volume, rng) for volume in scored]
@@ -72,7 +74,7 @@ def fit_volumes(
         Unseen(n, part, Prediction(softmax(np.tensordot(mixing, own[:, :-1], 1)), own[:, -1].mean(axis=0)))
         for n, (part, own) in enumerate(zip(parts, planes, strict=True))
     ]
-    return FittedVolumes(replace(classifier, weights=mixing), unseen, weights)
+    return FittedVolumes(replace(classifier, weights=mixing), unseen, weights, knows)
 
 
 def _fit_plane(
@@ -83,8 +85,8 @@ def _fit_plane(
     folds: np.ndarray,
     step: Step,
     rng: np.random.Generator,
-) -> list[FirstStage]:
-    """A stage without each fold of the volumes, if there are several folds; and last, one of them all."""
+) -> tuple[list[FirstStage], bool]:
+    """A stage without each of any folds, then one of all volumes; and whether they have learnt boundaries."""
     slices = [
         (number, Example(image[along(axis, index)], truth[along(axis, index)]))
         for number, (image, truth, _) in enumerate(volumes)
@@ -119,7 +121,9 @@ def _fit_plane(
         ),
         1,
     )
-    return [FirstStage(bank, int(min(copies.area, 2**21)), zoom, (0,), fit) for fit in fits]
+    return [
+        FirstStage(bank, int(min(copies.area, LARGEST_AREA)), zoom, (0,), fit) for fit in fits
+    ], table.shows_boundaries
 
 
 def _cropped(volume: Example, rng: np.random.Generator) -> Example:
