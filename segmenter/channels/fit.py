@@ -61,9 +61,8 @@ def fit_scaling(surveys: Sequence[Survey], per_image: bool | None = None) -> Sca
 
     if per_image is None:
         # A gain or an offset moves the median. More or brighter objects move only the high end.
-        per_image = bool(
-            (np.ptp(ranges[:, 1], axis=0) > np.median(ranges[:, 2] - ranges[:, 0], axis=0)).any()
-        )
+        moved = np.ptp(ranges[:, 1], axis=0) > np.median(ranges[:, 2] - ranges[:, 0], axis=0)
+        per_image = bool(moved.mean() >= 0.5)
         images = np.repeat(np.arange(len(surveys)), [len(survey.labels) for survey in surveys])
         if len(np.unique(images[labels >= 0])) > 1:
             usual, other = (

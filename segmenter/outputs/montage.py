@@ -43,7 +43,7 @@ class Montage:
         tiles = []
         for number, page in zip(self.pages, self._chosen(stack), strict=True):
             tile = Image.fromarray(resize_image(np.ascontiguousarray(page), self._tile))
-            font = legend_font(max(10, min(self._tile) // 12))
+            font = legend_font(max(10, min(self._tile) // 8))
             ImageDraw.Draw(tile).text(
                 (4, 2), str(number + 1), "white", font, stroke_width=1, stroke_fill="black"
             )
