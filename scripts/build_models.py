@@ -52,8 +52,9 @@ def scene(data: Path, step: Step) -> Model:
     model = build(dataset, examples, plan, training, rough=True)
     del model.about["validation"]["per_class"][OTHER]
     things = tuple(n for n, label in enumerate(dataset.classes) if label.name not in BACKGROUNDS)
-    # With the usual protection of faint classes, a doubtful background breaks into patches.
-    settings = model.settings.changed(full_support=30.0)
+    # With the usual protection of faint classes, a doubtful background breaks into patches. The lighter grid
+    # and regions save a fifth of the time.
+    settings = model.settings.changed(full_support=30.0, connectivity=4, region_cover=2.0)
     return replace(
         model,
         classes=dataset.classes,

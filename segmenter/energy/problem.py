@@ -218,7 +218,12 @@ class Problem:
         """Each pixel's position among the classes tried, and the function that this minimises."""
         check_energy(energy)
         function = solver.LabelEnergy(self._costs(energy))
-        self._add_terms(function, energy)
+        if len(self._tried) > 1:
+            self._add_terms(function, energy)
+        else:  # nothing can be cut
+            self.seconds = self.seconds | {
+                stage: self.seconds.get(stage, 0.0) for stage in ("grid", "regions")
+            }
         with self._timed("solve"):
             exact = len(self.belief.classes) == 2
             found = solver.expand(function, start, max_sweeps=0 if energy == "unary" and not exact else None)
