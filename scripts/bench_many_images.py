@@ -1,4 +1,4 @@
-"""Training on 5,000 images: crops and mirrored copies of ECSSD's training images, scored on its test split."""
+"""Training on 5,000 crops and mirrored copies of ECSSD's training images, scored on its test split."""
 
 import resource
 import shutil

@@ -16,6 +16,7 @@ from segmenter.energy.grid import grid_weights
 from segmenter.energy.problem import Belief, Problem
 from segmenter.energy.regions import grow_regions
 from segmenter.settings import Settings
+from segmenter.training.with_volumes import LEARNT
 
 SHAPE = (14, 28, 32)
 IMAGEJ = {"imagej": True, "resolution": (2, 2), "metadata": {"axes": "ZYX", "spacing": 1.0, "unit": "um"}}
@@ -158,6 +159,15 @@ def test_the_energy_of_a_volume_is_minimised_exactly(connectivity):
     assert function(problem.labels().ravel() == 1) == pytest.approx(
         min(function(np.array(choice)) for choice in product([False, True], repeat=12))
     )
+
+
+def test_a_faint_structure_survives_the_usual_energy():
+    truth = ball(0)[1]
+    chances = np.where(truth, np.float32(0.65), np.float32(0.02))
+    belief = Belief(np.stack([1 - chances, chances]), object_classes(), boundaries=np.full(SHAPE, 0.2, "f4"))
+    image = np.zeros((*SHAPE, 3), np.uint8)
+    assert not Problem(image, belief, LEARNT.changed(full_support=0)).labels().any()
+    assert Problem(image, belief, LEARNT).labels().sum() > 0.8 * truth.sum()
 
 
 def test_the_grid_and_the_regions_respect_the_spacing():
