@@ -12,6 +12,7 @@ from segmenter.io.decode import decode_file, decode_pillow, explained
 from segmenter.io.levels import to_bytes, without_no_data
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS, Pixels, check_size
 from segmenter.io.profiles import apply_profile, as_pillow
+from segmenter.io.provenance import read_stamp
 
 __all__ = [
     "DEFAULT_MAX_PIXELS",
@@ -38,14 +39,14 @@ _OUTPUT_ENDINGS = (
     ".cutout.png",
     ".smoothed.png",
     ".objects.tif",
-    ".mask.tif",
-    ".confidence.tif",
 )
+_STACK_ENDINGS = (".mask.tif", ".confidence.tif")
 
 
 def is_own_output(path: Path) -> bool:
-    """Whether `path` is named like a file that `segment` writes."""
-    return path.name.lower().endswith(_OUTPUT_ENDINGS)
+    """Whether `path` is named like a file that `segment` writes. A stack must have its stamp too."""
+    name = path.name.lower()
+    return name.endswith(_OUTPUT_ENDINGS) or (name.endswith(_STACK_ENDINGS) and read_stamp(path) is not None)
 
 
 def is_own_mask(path: Path) -> bool:

@@ -172,7 +172,7 @@ def _from_tiff(path: Path, reading: Reading, channels: int, stacked: bool) -> Ra
     """None where the first page is an ordinary image, and is all that is wanted."""
     import tifffile
 
-    from segmenter.io.tiff import full_pages, no_data_value, read_all, stored_axes
+    from segmenter.io.tiff import full_pages, no_data_value, page_palette, read_all, stored_axes
 
     with explained(path), tifffile.TiffFile(path) as file:
         page = (pages := full_pages(file))[0]
@@ -191,6 +191,8 @@ def _from_tiff(path: Path, reading: Reading, channels: int, stacked: bool) -> Ra
         check_size(path, (stored.plane[0] * math.prod(stored.pages), stored.plane[1]), reading.max_pixels)
         check_values(path, stored.shape, reading.max_pixels)
         values = stored.arranged(read_all(file, pages))
+        if kind == "PALETTE" and stored.channels == 1 and (palette := page_palette(page, values)) is not None:
+            values = palette[:, :3][values[..., 0]]
         if has_alpha and channels != stored.channels and (not is_doubtful or _has_alpha(values)):
             if not stored.pages:
                 return None

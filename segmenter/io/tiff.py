@@ -77,7 +77,7 @@ def decode_tiff(path: Path, max_pixels: float) -> tuple[Pixels, int] | None:
         packed = 1 < page.bitspersample < 8 * array.itemsize if isinstance(page.bitspersample, int) else False
         pixels = Pixels(
             array * np.uint8(255) if array.dtype == bool and page.colormap is None else array,
-            palette=_palette(page, array),
+            palette=page_palette(page, array),
             lossy=lossy,
             profile=page.iccprofile,
             cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
@@ -213,7 +213,8 @@ def _shown_bands(path: Path, page: Any, bands: np.ndarray) -> np.ndarray:
     return bands[..., 0] if used == 1 else bands[..., :used]
 
 
-def _palette(page: Any, indices: np.ndarray) -> np.ndarray | None:
+def page_palette(page: Any, indices: np.ndarray) -> np.ndarray | None:
+    """As `Pixels.palette`."""
     if page.photometric != PHOTOMETRIC.PALETTE or page.colormap is None:
         return None
     colours = page.colormap.T

@@ -49,6 +49,17 @@ def test_a_format_2_model_opens_whole_and_scores_as_it_did(tiny_model):
     assert (segmenter.segment(recorded["image"], model).labels == recorded["labels"]).mean() > 0.99
 
 
+def test_a_format_2_model_of_volumes_gives_the_labels_that_it_gave(tiny_model, tmp_path):
+    path = tiny_model.with_name("format-2-volumes.model")
+    recorded = np.load(path.with_suffix(".npz"))
+    result = segmenter.segment(recorded["volume"], path)
+    assert (result.labels == recorded["labels"]).mean() > 0.998
+    assert np.abs(result.confidence - recorded["confidence"]).mean() < 0.003
+    for name in ("ends.npy", "knots.npy", "mix.npy", "planes/2/perceptron/weights/0.npy"):
+        with pytest.raises(SegmenterError, match="damaged"):
+            load_model(rewritten(path, tmp_path / "bad.model", name, on_array(lambda a: a[:-1])))
+
+
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [

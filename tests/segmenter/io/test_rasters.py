@@ -88,3 +88,10 @@ def test_a_stack_is_measured_before_it_is_decoded(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", noise(10, 20, 20))
     with pytest.raises(SegmenterError, match="over the limit"):
         read_raster(tmp_path / "a.tif", Reading(max_pixels=1000), stacked=True)
+
+
+def test_a_page_of_a_stack_looks_as_it_does_alone(tmp_path):
+    colours, values = noise(3, 256) * 257, noise(5, 16, 24, dtype=np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", values, photometric="palette", colormap=colours)
+    raster = read_raster(tmp_path / "a.tif", Reading(), stacked=True)
+    assert np.array_equal(raster.part((0,)).picture(), read_image(tmp_path / "a.tif"))

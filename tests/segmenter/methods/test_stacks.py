@@ -103,6 +103,14 @@ def test_a_few_labelled_slices_are_enough(drawings, tmp_path):
     assert drawings.iou(segmenter.segment(image, segmenter.train(dataset)).labels == 1, truth == 1) > 0.75
 
 
+def test_a_users_masks_may_be_named_like_ours(tmp_path):
+    for seed in range(2):
+        for ending, array in zip((".tif", ".mask.tif"), ball(seed), strict=True):
+            tifffile.imwrite(tmp_path / f"scan{seed}{ending}", array)
+    dataset = segmenter.open_dataset(tmp_path)
+    assert (dataset.stack, len(dataset.split("all"))) == ("volume", 2)
+
+
 def test_what_does_not_suit_a_volume_is_refused(cli, trained, tmp_path):
     tifffile.imwrite(tmp_path / "flat.tif", ball(0)[0][7])
     words = [tmp_path / "flat.tif", "--model", trained[1]]
