@@ -26,12 +26,13 @@ class Settings:
     region_tolerance: float = 0.08  # distance from the seed's colour, in the HSV cone
     region_radius: float = 14.0  # typical, in pixels
     region_cover: float = 3.0  # regions over the average pixel
-    # Each of the rest is off at 0, which gives the paper's energy.
+    # Each of the next five is off at 0, which gives the paper's energy.
     full_support: float = 0.0  # classes with less evidence for each pixel of outline are smoothed less
     learnt_edges: float = 0.0  # the share of an edge's weight that comes from predicted boundaries alone
     region_purity: float = 0.0  # how quickly a region's weight falls as it seems to hold several classes
     colour_weight: float = 0.0  # of a pixel's class being common among pixels of its colour
     outline_smoothing: float = 0.0  # of enlarged labels, where colour does not place the outline
+    thin_power: float = 1.0  # with `full_support`, how sharply the strength falls as a class gets thin
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -140,7 +140,9 @@ class Problem:
 
     @cached_property
     def _strength(self) -> np.ndarray:
-        return local_strength(self._probabilities, self.settings.full_support, self.belief.spacing).ravel()
+        return local_strength(
+            self._probabilities, self.settings.full_support, self.belief.spacing, self.settings.thin_power
+        ).ravel()
 
     def reweighted(self, belief: Belief, settings: Settings) -> "Problem":
         """With other probabilities or weights. It shares the grid and the regions if they are the same."""
@@ -152,6 +154,7 @@ class Problem:
                 "grid_weight",
                 "region_weight",
                 "full_support",
+                "thin_power",
                 "region_purity",
                 "colour_weight",
             )

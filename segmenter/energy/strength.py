@@ -37,12 +37,17 @@ def class_support(
 
 
 def local_strength(
-    probabilities: np.ndarray, full_support: float, spacing: tuple[float, ...] | None = None
+    probabilities: np.ndarray,
+    full_support: float,
+    spacing: tuple[float, ...] | None = None,
+    thin_power: float = 1.0,
 ) -> np.ndarray:
     """H x W factors up to 1: each place takes that of the weakest class that may be there."""
     support, evidence, width = class_support(probabilities, spacing)
     factors = np.minimum(
-        1, support / full_support * np.minimum(1, width / THIN) + np.exp(-evidence / LEAST_EVIDENCE)
+        1,
+        support / full_support * np.minimum(1, width / THIN) ** thin_power
+        + np.exp(-evidence / LEAST_EVIDENCE),
     )
     strength = np.ones(probabilities.shape[1:], np.float32)
     for index in np.argsort(-factors):

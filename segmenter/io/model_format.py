@@ -19,7 +19,7 @@ FORMAT_2 = FORMAT_1 | {
     "Scaling": "per_image ends knots mix composite_only",
     "VolumeClassifier": "planes weights bias voxel unit",
     "Settings": FORMAT_1["Settings"]
-    + " full_support learnt_edges region_purity colour_weight outline_smoothing",
+    + " full_support learnt_edges region_purity colour_weight outline_smoothing thin_power",
     "NetworkClassifier": "first corrector bias other_as",
     "FirstStage": "bank area stride turns perceptron",
     "FilterBank": "layers name sha256",
