@@ -170,7 +170,9 @@ class Problem:
         costs = -settings.unary_weight * np.log(self._probabilities + LEAST_PROBABILITY)
         costs = np.ascontiguousarray(costs.reshape(len(costs), -1).T, dtype=np.float64)
         if energy != "unary" and settings.colour_weight:
-            costs += settings.colour_weight * colour_costs(self._lab, self._probabilities)
+            # Little smoothing is left to clean up after it where classes are thin.
+            share = 0.4 + 0.6 * self._strength[:, None] if settings.full_support else 1
+            costs += settings.colour_weight * share * colour_costs(self._lab, self._probabilities)
         if self._marks is not None:
             # More than all other terms together can offer one pixel, so a marked pixel never moves.
             barrier = (

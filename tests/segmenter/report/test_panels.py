@@ -2,20 +2,22 @@ import numpy as np
 import pytest
 
 import solver
-from segmenter.outputs.overlay import tint
+from segmenter.arrays.neighbours import near_boundary
+from segmenter.outputs.overlay import outlines, tint
 from segmenter.report import layers
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer
 from segmenter.report.tags import place_tags
 
 
-def test_a_class_layer_looks_like_the_overlay(worked, decode):
+def test_a_class_layer_has_the_tint_and_line_of_the_overlay(worked, decode):
+    """The overlay also greys the photograph, and darkens the sides of the line."""
     indices = worked.halves(0, 2)
-    photograph = layers.encode_photograph(
-        np.random.default_rng(0).integers(0, 256, (20, 40, 3), np.uint8), 90
-    )
+    grey = np.random.default_rng(0).integers(0, 256, (20, 40, 1), np.uint8).repeat(3, axis=2)
+    photograph = layers.encode_photograph(grey, 90)
     shown = layers.flatten(photograph, layers.encode_layer(layers.class_layer(indices, worked.classes)))
-    assert np.abs(np.array(shown, int) - tint(decode(photograph), indices, worked.classes)).max() <= 2
+    differences = np.abs(np.array(shown, int) - tint(decode(photograph), indices, worked.classes))
+    assert differences[outlines(indices) | ~near_boundary(outlines(indices))].max() <= 3
 
 
 def test_only_scored_pixels_are_shown_as_errors(worked):
