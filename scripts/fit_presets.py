@@ -31,14 +31,14 @@ from segmenter.training.tuning import LEARNT_START, Case, fit_calibrations, fit_
 MARKS_START = LEARNT_START.changed(grid_weight=48, full_support=0, learnt_edges=0.2)
 REFINE = LEARNT_START.changed(
     grid_weight=18,
-    region_weight=20,
+    region_weight=10,
     connectivity=4,
     region_radius=10,
     region_cover=1.5,
     full_support=45,
     learnt_edges=0.1,
     colour_weight=0.5,
-    thin_power=4,
+    thin_power=6,
 )
 """Not fitted here, as ECSSD has no thin classes. Chosen on held-out training images of the seven domains."""
 

@@ -5,7 +5,7 @@ length of its outline. That ratio is its support: about half its width times its
 """
 
 import numpy as np
-from scipy.ndimage import minimum_filter
+from scipy.ndimage import minimum_filter, uniform_filter
 
 from segmenter.arrays.neighbours import neighbour_windows, step_lengths
 
@@ -44,11 +44,12 @@ def local_strength(
 ) -> np.ndarray:
     """H x W factors up to 1: each place takes that of the weakest class that may be there."""
     support, evidence, width = class_support(probabilities, spacing)
-    factors = np.minimum(
-        1,
-        support / full_support * np.minimum(1, width / THIN) ** thin_power
-        + np.exp(-evidence / LEAST_EVIDENCE),
-    )
+    thickness = np.minimum(1, width / THIN)
+    if thin_power != 1 and thickness.min() < 1:
+        # Speckle makes a wide class look thin too, but a slight blur removes that.
+        blurred = uniform_filter(probabilities, 3, axes=range(1, probabilities.ndim))
+        thickness *= np.minimum(1, class_support(blurred, spacing)[2] / THIN) ** max(thin_power - 1, 0)
+    factors = np.minimum(1, support / full_support * thickness + np.exp(-evidence / LEAST_EVIDENCE))
     strength = np.ones(probabilities.shape[1:], np.float32)
     for index in np.argsort(-factors):
         if factors[index] < 1:
