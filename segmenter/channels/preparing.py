@@ -24,8 +24,10 @@ def model_input(raster: Raster, scaling: Scaling | None, channels: int = 0) -> n
 
 def is_photograph(raster: Raster) -> bool:
     """Whether 8-bit sRGB does justice to one image on its own."""
-    if raster.is_picture or not (raster.is_rgb and raster.channels == 3):
-        return raster.is_picture
+    if raster.is_picture:
+        return True
+    if not (raster.is_rgb and raster.channels == 3):
+        return False
     low, _, high = intensity_range(Raster(raster.picture(), is_rgb=True))[:, 0]
     return bool(high - low >= WELL_EXPOSED)
 

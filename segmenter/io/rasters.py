@@ -67,6 +67,11 @@ class Raster:
             return True
         return self.channels in (1, 3) and fits_bytes(self.values)
 
+    @property
+    def is_byte_picture(self) -> bool:
+        """Whether it is a picture that is stored in 8 bits, not one that merely fits them."""
+        return self.values.itemsize == 1 and self.is_picture
+
     def part(self, index: tuple[int, ...]) -> "Raster":
         """The page or volume at an index of the first axes."""
         return replace(self, values=self.values[index], page_axes=self.page_axes[len(index) :])

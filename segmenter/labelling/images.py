@@ -65,7 +65,7 @@ class ImageFolder:
         for index in self.spread()[: 4 * SURVEYED]:
             with suppress(SegmenterError):
                 raster = read_raster(self._inside(index), self.reading)
-                if not surveys and raster.is_picture and raster.values.itemsize == 1:
+                if not surveys and raster.is_byte_picture:
                     return None
                 if not surveys or raster.channels == surveys[0].range.shape[1]:
                     surveys.append(Survey.of(raster))

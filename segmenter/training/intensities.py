@@ -22,10 +22,7 @@ class Intensities(NamedTuple):
 
 def choose_intensities(dataset: Dataset, volumes: bool, composite_only: bool, seed: int) -> Intensities:
     samples = choose_samples(labelled_samples(dataset), SURVEYED, np.random.default_rng(seed))
-    glanced = [
-        (raster.channels, raster.is_picture and raster.values.itemsize == 1)
-        for raster in map(dataset.raster, samples[:GLANCED])
-    ]
+    glanced = [(raster.channels, raster.is_byte_picture) for raster in map(dataset.raster, samples[:GLANCED])]
     if not volumes and all(is_plain for _, is_plain in glanced):
         return Intensities(max(glanced)[0], None)
 
