@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from segmenter.arrays.spacing import Spacing, unit_name
-from segmenter.io.decode import TIFF_MAGIC, explained, read_header
+from segmenter.io.decode import explained, is_tiff, read_header
 from segmenter.io.pixels import notice
 
 _MICROMETRES = {"Å": 1e-4, "nm": 1e-3, "um": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
@@ -19,10 +19,9 @@ Sizes = tuple[float | None, float, float, str]  # z, y, x and their unit
 
 def read_spacing(path: Path, axes: int = 2) -> Spacing | None:
     """The spacing of the upright image, or with 3 `axes` of the stack; None unless the file gives it all."""
+    if not is_tiff(path):
+        return None
     with explained(path):
-        with path.open("rb") as stream:
-            if stream.read(4) not in TIFF_MAGIC:
-                return None
         import tifffile
 
         from segmenter.io.tiff import full_pages

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from segmenter.errors import SegmenterError
-from segmenter.io.decode import TIFF_MAGIC, explained
+from segmenter.io.decode import explained, is_tiff
 from segmenter.io.pixels import check_size
 
 ARRAY_SUFFIXES = (".npy", ".npz")
@@ -39,9 +39,9 @@ def read_array(path: Path, max_pixels: float) -> np.ndarray | None:
 
 def read_tiff_stack(path: Path, max_pixels: float) -> np.ndarray | None:
     """All pages and bands of a TIFF, with no-data values as 0; None unless it is a TIFF with several."""
+    if not is_tiff(path):
+        return None
     with explained(path):
-        if not _magic(path).startswith(TIFF_MAGIC):
-            return None
         import tifffile
 
         from segmenter.io.tiff import full_pages, no_data_value, read_all, stored_axes

@@ -113,7 +113,9 @@ def stored_axes(file: tifffile.TiffFile, pages: list[Any]) -> Stored:
 
 
 def read_all(file: tifffile.TiffFile, pages: list[Any]) -> np.ndarray:
-    """Every page and band, as stored."""
+    """Every page and band, as stored. Pages unlike the first are left out, with a notice."""
+    if unlike := len(pages) - len(_alike(pages)):
+        notice(f"{file.filehandle.path}: leaving out {unlike} of {len(pages)} pages, of another size or type")
     if series := _whole_series(file, pages):
         return np.asarray(series.asarray(maxworkers=1))
     array = np.empty((len(alike := _alike(pages)), *pages[0].shape), pages[0].dtype)

@@ -95,3 +95,12 @@ def test_a_page_of_a_stack_looks_as_it_does_alone(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", values, photometric="palette", colormap=colours)
     raster = read_raster(tmp_path / "a.tif", Reading(), stacked=True)
     assert np.array_equal(raster.part((0,)).picture(), read_image(tmp_path / "a.tif"))
+
+
+@pytest.mark.parametrize("odd", [noise(9, 9), noise(20, 30, dtype=np.uint8)])
+def test_a_page_unlike_the_first_is_left_out_with_a_notice(tmp_path, caplog, odd):
+    with tifffile.TiffWriter(path := tmp_path / "pages.tif") as file:
+        for page in (noise(20, 30), odd, noise(20, 30)):
+            file.write(page, metadata=None)
+    assert read_raster(path, Reading(), stacked=True).shape == (2, 20, 30)
+    assert "pages.tif: leaving out 1 of 3 pages" in caplog.text
