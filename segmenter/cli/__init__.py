@@ -1,5 +1,7 @@
 """The `segment` command. Modules here import the library only once they run, so that help is instant."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -21,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     program = "segment" if name == "run" else f"segment {name}"
     if arguments is None:
         handle_interrupts()
+        atexit.register(gc.freeze)  # collecting Numba's objects on the way out would take half a second
     try:
         with show_notices():
             return (
