@@ -54,6 +54,11 @@ class Settings:
             raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
         return replace(self, **{name: value for name, value in changes.items() if value is not None})
 
+    def zoomed(self, factor: float) -> "Settings":
+        """The same energy on a grid with `factor` times as many pixels along a side."""
+        lengths = ("grid_weight", "region_radius", "full_support")
+        return self.changed(**{name: factor * getattr(self, name) for name in lengths})
+
     def overridden(self, edges: str | None = None, **changes: Any) -> "Settings":
         """As `changed`, for a user's choices. A weight that is given holds everywhere, with nothing added."""
         if edges not in (None, "learnt", "contrast"):
