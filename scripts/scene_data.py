@@ -1,7 +1,8 @@
 """What `scene` learns from: MSRC, and ECSSD's training images with model-labelled names and backgrounds.
 
 MSRC's masks are blobs, and ECSSD's have true outlines but no names. Subjects are named in ecssd_subjects.txt.
-A perceptron fitted to MSRC alone names the backgrounds, and divides people into face and body.
+A perceptron fitted to MSRC alone names the backgrounds, and divides people into face and body. It also names
+what MSRC leaves unlabelled around a subject, which the subject would else be free to spread over.
 """
 
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from common import load_split
 from scipy.ndimage import distance_transform_edt
 
-from segmenter import open_dataset
+from segmenter import load_model, open_dataset
 from segmenter.arrays.resample import blur, resize_planes
 from segmenter.classifier.network.first_stage import FilterBank, FirstStage
 from segmenter.classifier.network.fit_perceptron import fit_perceptron
@@ -23,6 +24,7 @@ from segmenter.training.rough import without_spill
 OTHER = "other"
 PERSON = ("face", "body")
 BACKGROUNDS = ("building", "grass", "tree", "sky", "water", "road")
+ANIMALS = ("cow", "sheep", "bird", "cat", "dog")
 AREA = 110_000
 
 
@@ -57,9 +59,23 @@ def _labelled(
     return Example(image, truth)
 
 
+def _with_background(example: Example, drawn: np.ndarray, teacher: FirstStage, names: list[str]) -> Example:
+    """If `foreground` agrees on what the subject of the `drawn` mask is, label what it finds to be behind."""
+    image, truth, _ = example
+    behind = np.array([names.index(name) for name in BACKGROUNDS])
+    if not (things := (drawn >= 0) & ~np.isin(drawn, behind)).any():
+        return example
+    subject = resize_planes(load_model("foreground").classifier.predict(image), truth.shape)[1]
+    if (things & (subject > 0.5)).sum() < 0.55 * (things | (subject > 0.5)).sum():
+        return example
+    scores = resize_planes(blur(teacher.scores(image).probabilities[behind], 2), truth.shape)
+    clear = (truth < 0) & ~things & (subject < 0.1)
+    return Example(image, np.where(clear, behind[scores.argmax(axis=0)], truth).astype(np.int16))
+
+
 def scene_examples(data: Path, step: Step) -> tuple[list[Example], set[int]]:
     """The examples, and the positions of MSRC's validation images among them."""
-    cleaning, teaching, labelling = step.split(1, 1, 1)
+    cleaning, teaching, filling, labelling = step.split(1, 1, 1, 1)
     train, validation = (load_split(data / "msrc", split) for split in ("train", "val"))
     msrc = cleaning.map(lambda pair: Example(*without_spill(Picture(*pair, False))[:2]), train + validation)
     names = [label.name for label in open_dataset(data / "msrc").classes]
@@ -70,4 +86,6 @@ def scene_examples(data: Path, step: Step) -> tuple[list[Example], set[int]]:
         return _labelled(image, mask == 1, named[sample.image.stem], teacher, [*names, OTHER])
 
     more = labelling.map(label, [sample for sample in ecssd.split("train") if sample.image.stem in named])
+    drawn = [truth for _, truth in train + validation]
+    msrc = filling.map(lambda n: _with_background(msrc[n], drawn[n], teacher, names), range(len(msrc)))
     return msrc + more, set(range(len(train), len(msrc)))

@@ -20,13 +20,16 @@ FORMAT_2 = FORMAT_1 | {
     "VolumeClassifier": "planes weights bias voxel unit",
     "Settings": FORMAT_1["Settings"]
     + " full_support learnt_edges region_purity colour_weight outline_smoothing thin_power",
-    "NetworkClassifier": "first corrector bias other_as",
+    "NetworkClassifier": "first corrector bias other_as namer",
+    "Namer": "classes weights bias",
     "FirstStage": "bank area stride turns perceptron",
     "FilterBank": "layers name sha256",
     "Perceptron": "weights biases",
     "Corrector": "context bias boxes lines trees",
 }
 """A field that format 1 lacks has a default that keeps a format 1 model's results."""
+OPTIONAL = ("namer",)
+"""Keys that are left out when their field is None."""
 FORMATS = {1: FORMAT_1, 2: FORMAT_2}
 
 

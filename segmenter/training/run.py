@@ -92,24 +92,35 @@ def train(
 
 
 def finish_model(
-    learnt: Learnt, classes: Classes, keep_scale: bool, step: Step, scaling: Scaling | None = None
+    learnt: Learnt,
+    classes: Classes,
+    keep_scale: bool,
+    step: Step,
+    scaling: Scaling | None = None,
+    tune: bool = True,
 ) -> Model:
-    """Fit the energy and the confidence to a classifier, and score the whole on the validation pictures."""
+    """Fit the energy and the confidence to a classifier, and score the whole on the validation pictures.
+
+    Without `tune`, the settings stay as they are and no class is favoured.
+    """
     tuning, calibrating, scoring = step.split(15, 6, 3)
     cases, settings, calibrations, about = learnt.cases, learnt.settings, {}, dict(learnt.about)
-    if cases:
+    if not tune:
+        bias = np.zeros(len(classes), np.float32)
+    elif cases:
         settings, bias = fit_energy(
             cases, settings, learnt.class_weights, tuning.named("Fitting the energy"), about["rough_masks"]
         )
         cases = [case.biased(bias) for case in cases]
-        calibrations = fit_calibrations(
-            within_budget(cases), settings, calibrating.named("Calibrating confidence")
-        )
     else:
         settings = settings.changed(
             grid_weight=settings.grid_weight / 4, region_weight=settings.region_weight / 4
         )
         bias = (-0.5 * np.log(learnt.class_weights)).astype(np.float32)
+    if cases:
+        calibrations = fit_calibrations(
+            within_budget(cases), settings, calibrating.named("Calibrating confidence")
+        )
 
     def scores(case: Case) -> Scores:
         result = Problem(case.image, case.belief, settings, calibrations).solve()

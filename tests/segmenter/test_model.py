@@ -77,6 +77,15 @@ def test_a_damaged_format_2_model_is_refused(tiny_model, tmp_path, name, change,
         load_model(rewritten(tiny_model.with_name("format-2.model"), tmp_path / "bad.model", name, change))
 
 
+def test_a_namer_is_saved_with_its_model(tmp_path):
+    (model := load_model("scene")).save(tmp_path / "copy.model")
+    old, new = model.classifier.namer, load_model(tmp_path / "copy.model").classifier.namer
+    assert new.classes == old.classes
+    assert np.array_equal(new.weights, old.weights)
+    with pytest.raises(SegmenterError, match="wrong shape"):
+        load_model(rewritten(tmp_path / "copy.model", tmp_path / "bad", "namer/bias.npy", on_array(np.diff)))
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_saving_what_was_loaded_changes_nothing(tiny_model, tmp_path, version):
     tiny_model = tiny_model.with_name(f"format-{version}.model")

@@ -28,6 +28,7 @@ class FirstScores(NamedTuple):
     boundaries: np.ndarray  # h x w
     lab: np.ndarray  # h x w x 3
     embedding: np.ndarray  # a middle layer of the network, at a lower resolution, with channels last
+    head: np.ndarray | None = None  # its last layer likewise, if that was asked for
 
 
 def log_scores(probabilities: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ HALVING = (1, 3, 5, 11)
 """The blocks whose depthwise convolution has a stride of 2, as the stem has."""
 SMALLEST = 32
 """The least side of an image, at which the last layers have one cell."""
+HEAD, HEAD_CHANNELS = "head", 1280
+"""The last layer, from which the network names ImageNet's classes."""
 LAYERS = {
     "stem": 2,
     **{
@@ -23,6 +25,7 @@ LAYERS = {
         for kind in ("depthwise", "block")
     },
     "texture": 16,
+    HEAD: 32,
 }
 """The layers that can be read, with their strides. Cell i at stride s is centred on pixel s (i + 1) - 1."""
 _building = threading.Lock()
@@ -71,6 +74,7 @@ def _layers(graph: Graph) -> Iterator[tuple[str, str]]:
         before, channels = channels, len(weights[f"{at}._bn2.bias"])
         x = graph.add("Add", x, y) if before == channels else y
         yield f"block{block}", x
+    yield HEAD, convolve(x, "_conv_head", "_bn1")
 
 
 @cache

@@ -10,7 +10,7 @@ from segmenter.arrays.rows import sigmoid, softmax
 from segmenter.arrays.turns import turn, turn_back
 from segmenter.classifier.network import weights
 from segmenter.classifier.network.context import FirstScores
-from segmenter.classifier.network.efficientnet import LAYERS
+from segmenter.classifier.network.efficientnet import HEAD, LAYERS
 from segmenter.classifier.network.hypercolumns import Hypercolumns
 from segmenter.classifier.network.perceptron import Perceptron
 
@@ -54,18 +54,20 @@ class FirstStage:
         if self.turns[:1] != (0,) or len(self.turns) > len(ZOOMS) or not set(self.turns) <= set(range(8)):
             raise ValueError("the classifier's turns are out of range")
 
-    def scores(self, image: np.ndarray, area: float | None = None) -> FirstScores:
+    def scores(self, image: np.ndarray, area: float | None = None, head: bool = False) -> FirstScores:
         """For an H x W x 3 image, which is first brought to `area` pixels."""
         area = area or self.area
         shape = same_if_close(image.shape, area / self.stride**2)
         total = np.zeros((self.perceptron.outputs, *shape), np.float32)
-        embeddings = []
         for index, number in enumerate(self.turns):
             working = resize_image(
                 image, same_if_close(image.shape, area * ZOOMS[self.turns[:index].count(number)])
             )
-            columns = Hypercolumns(np.ascontiguousarray(turn(working, number)), self.bank.layers)
-            embeddings.append(columns.layer(EMBEDDING))
+            columns = Hypercolumns(
+                np.ascontiguousarray(turn(working, number)), self.bank.layers, [HEAD] * head
+            )
+            if index == 0:
+                embedding, last = columns.layer(EMBEDDING), columns.layer(HEAD) if head else None
             logits = self.perceptron.on_grid(
                 columns.times(self.perceptron.weights[0]), turn(total[0], number).shape, columns.shape
             )
@@ -73,7 +75,7 @@ class FirstStage:
         total /= len(self.turns)
         probabilities = softmax(np.maximum(total[:-1], total[:-1].max(axis=0) - 25, out=total[:-1]))
         return FirstScores(
-            probabilities, sigmoid(total[-1]), to_lab(resize_image(image, shape)), embeddings[0]
+            probabilities, sigmoid(total[-1]), to_lab(resize_image(image, shape)), embedding, last
         )
 
 

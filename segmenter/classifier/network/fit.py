@@ -13,6 +13,7 @@ import numpy as np
 from segmenter.classifier.network.corrector import Corrector
 from segmenter.classifier.network.first_stage import LARGEST_AREA, FilterBank, FirstStage
 from segmenter.classifier.network.fit_corrector import fit_corrector
+from segmenter.classifier.network.fit_namer import fit_namers
 from segmenter.classifier.network.fit_perceptron import fit_perceptron
 from segmenter.classifier.network.perceptron import Perceptron
 from segmenter.classifier.network.predictor import NetworkClassifier
@@ -45,6 +46,8 @@ class Plan(NamedTuple):
     area: int | None = None  # working pixels; None leaves it to a trial
     turns: Sequence[int] | None = None  # likewise
     views: int | None = None  # turned copies to average in prediction; None leaves it to the amount of data
+    scored: int | None = None  # pictures that get out-of-fold scores; None leaves it to their size
+    wholes: tuple[int, ...] = ()  # classes among which a `Namer` is to decide
 
 
 class Unseen(NamedTuple):
@@ -126,22 +129,25 @@ def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.ran
 
     # Validation pictures come first, and large ones are cropped, so that the scores cover many pictures.
     order = sorted(rng.permutation(len(known)).tolist(), key=lambda n: learnt[n] not in plan.validation)
-    chosen = order[
-        : max(8, int(min(effort.scored / min(area, SCORED_CROP), 1e8 * stride**2 / (area * plan.classes))))
-    ]
+    room = min(effort.scored / min(area, SCORED_CROP), 1e8 * stride**2 / (area * plan.classes))
+    chosen = order[: plan.scored or max(8, int(room))]
     parts = [known[n].cropped(SCORED_CROP / area, rng) for n in chosen]
     stages = [replace(first, perceptron=fit, turns=first.turns[:2]) for fit in partial]
     firsts = scoring.named("Scoring held-out images").map(
-        lambda i: stages[folds[chosen[i]]].scores(parts[i].image, area * parts[i].size), range(len(chosen))
-    )
-    corrector, others = fit_corrector(firsts, parts, weights, correcting.named("Boosting"), rng)
-    classifier = replace(classifier, corrector=corrector)
-    unseen = _held_out(classifier, examples, plan) or Step().map(
-        lambda i: Unseen(
-            learnt[chosen[i]], parts[i], replace(classifier, corrector=others[i]).finish(firsts[i])
-        ),
+        lambda i: stages[folds[chosen[i]]].scores(parts[i].image, area * parts[i].size, bool(plan.wholes)),
         range(len(chosen)),
     )
+    corrector, others = fit_corrector(firsts, parts, weights, correcting.named("Boosting"), rng)
+    namer, namers = (
+        fit_namers(known, plan.wholes, area, folds, Step()) if plan.wholes else (None, [None] * count)
+    )
+    classifier = replace(classifier, corrector=corrector, namer=namer)
+
+    def out_of_fold(i: int) -> Unseen:
+        blind = replace(classifier, corrector=others[i], namer=namers[folds[chosen[i]]])
+        return Unseen(learnt[chosen[i]], parts[i], blind.finish(firsts[i]))
+
+    unseen = _held_out(classifier, examples, plan) or Step().map(out_of_fold, range(len(chosen)))
     return Fitted(classifier, unseen, weights, turns, knows_boundaries)
 
 

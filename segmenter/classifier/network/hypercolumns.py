@@ -22,20 +22,24 @@ def grid_points(shape: tuple[int, ...], extent: tuple[int, ...]) -> tuple[np.nda
 
 
 class Hypercolumns:
-    """Of H x W x C levels in 0..255. The features are `PixelFeatures`, then each layer's channels."""
+    """Of H x W x C levels in 0..255. The features are `PixelFeatures`, then each layer's channels.
 
-    def __init__(self, image: np.ndarray, layers: Sequence[str]) -> None:
-        self.shape, self._layers = image.shape[:2], list(layers)
+    The layers in `also` can be read whole, but are no features.
+    """
+
+    def __init__(self, image: np.ndarray, layers: Sequence[str], also: Sequence[str] = ()) -> None:
+        self.shape, names = image.shape[:2], [*layers, *also]
         self._pixels = PixelFeatures(image)
         rgb = image[..., :3].transpose(2, 0, 1)[None] / np.float32(127.5) - 1
-        self._maps = [values[0] for values in run_network(rgb, layers)]
+        self._layers = {name: values[0] for name, values in zip(names, run_network(rgb, names), strict=True)}
+        self._maps = [self._layers[name] for name in layers]
         self._strides = [LAYERS[name] for name in layers]
         self.widths = [*pixel_widths(image.shape[2]), *(values.shape[2] for values in self._maps)]
         self._starts = np.cumsum(self.widths)[-len(layers) - 1 : -1].tolist()
 
     def layer(self, name: str) -> np.ndarray:
         """One of the layers, with channels last."""
-        return self._maps[self._layers.index(name)]
+        return self._layers[name]
 
     def at(self, ys: np.ndarray, xs: np.ndarray, layers: int | None = None) -> np.ndarray:
         """N x features; or, if `layers` is given, the features of only the first so many."""

@@ -9,6 +9,7 @@ from segmenter.arrays.rows import softmax
 from segmenter.classifier.network.context import FirstScores
 from segmenter.classifier.network.corrector import Corrector
 from segmenter.classifier.network.first_stage import FirstStage
+from segmenter.classifier.network.namer import Namer
 from segmenter.classifier.prediction import Prediction
 from segmenter.support.progress import one_thread
 
@@ -20,11 +21,15 @@ class NetworkClassifier:
     bias: np.ndarray  # added to the last logits
     # If there are any, the last logit is no class but "something else", which is named as one of these.
     other_as: tuple[int, ...] = ()
+    namer: Namer | None = None
 
     def __post_init__(self) -> None:
         check("bias", self.bias, np.float32, self.first.perceptron.outputs - 1)
         check("bias", self.corrector.bias, np.float32, len(self.bias))
         check_range("other_as", np.array(self.other_as), 0, self.classes)
+        check_range(
+            "the namer's classes", np.array(self.namer.classes if self.namer else ()), 0, len(self.bias)
+        )
 
     @property
     def area(self) -> int:
@@ -48,10 +53,12 @@ class NetworkClassifier:
     def classify(self, image: np.ndarray, area: float | None = None) -> Prediction:
         """As `predict`, with the boundaries and, if the classifier can tell, what is familiar."""
         with one_thread():
-            return self.finish(self.first.scores(image, area))
+            return self.finish(self.first.scores(image, area, head=self.namer is not None))
 
     def finish(self, first: FirstScores) -> Prediction:
         probabilities = softmax(self.corrector.logits(first) + self.bias[:, None, None])
+        if self.namer and first.head is not None:
+            self.namer.rename(probabilities, first.head)
         if not self.other_as:
             return Prediction(probabilities, first.boundaries)
         # Something else keeps its outline, under the one class that it is most like.

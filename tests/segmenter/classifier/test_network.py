@@ -18,7 +18,7 @@ from segmenter.classifier.network.trials import Trials
 from segmenter.support.progress import Step
 
 STORED = Path(__file__).parents[2] / "fixtures/efficientnet.npz"
-COMPARED = ("stem", "depthwise1", "block2", "block4", "block10", "block15")
+COMPARED = ("stem", "depthwise1", "head", "block2", "block4", "block10", "block15")
 IMAGES = (photographs.coffee()[100:164, 200:296].transpose(2, 0, 1)[None] / 127.5 - 1).astype(np.float32)
 
 
@@ -30,14 +30,14 @@ def pytorch_layers():
     net = reference.EfficientNet.from_pretrained(
         "efficientnet-lite0", weights_path=path, image_size=None
     ).eval()
-    modules = {"stem": net._bn0, "depthwise1": net._blocks[1]._bn1}
-    modules |= {name: net._blocks[int(name[5:])] for name in COMPARED[2:]}
+    modules = {"stem": net._bn0, "depthwise1": net._blocks[1]._bn1, "head": net._bn1}
+    modules |= {name: net._blocks[int(name[5:])] for name in COMPARED[3:]}
     found = {}
     for name, module in modules.items():
         module.register_forward_hook(lambda _m, _i, out, name=name: found.update({name: out.numpy().copy()}))
     with torch.no_grad():
         net.extract_features(torch.from_numpy(IMAGES))
-    found |= {name: found[name].clip(0, 6) for name in COMPARED[:2]}
+    found |= {name: found[name].clip(0, 6) for name in COMPARED[:3]}
     return {name: values.transpose(0, 2, 3, 1).ravel()[::9] for name, values in found.items()}
 
 
