@@ -1,7 +1,7 @@
 """Fit models/presets.json, the parameters of `refine`, scribbles and boxes, on ECSSD's validation images.
 
-The foreground model has not learnt from those, so its probabilities for them are as good as a user will get.
-Run this after rebuilding that model.
+The foreground model and the box classifier have not learnt from those, so their probabilities for them are as
+good as a user will get. Run this after rebuilding either.
 """
 
 import json
@@ -19,7 +19,7 @@ from segmenter.classes import object_classes
 from segmenter.classifier.stacking import fit_stacking
 from segmenter.energy.problem import Belief
 from segmenter.io.atomic import atomic_path
-from segmenter.methods.appearance import Learner
+from segmenter.methods.appearance import Learner, surroundings
 from segmenter.methods.edges import predict_boundaries
 from segmenter.methods.interactive import Interactive, box_window
 from segmenter.methods.presets import FILE, Preset, Stacking
@@ -109,8 +109,12 @@ def fit_scribbles(pictures: list[Labelled]) -> Preset:
 
 
 def fit_box(pictures: list[Labelled]) -> Preset:
-    boxed = Step().map(lambda p: mark(*p, Interactive(box=box_around(p[1] == 1))), pictures)
-    return fit_marks(boxed, biased=True)
+    def boxed(image: np.ndarray, truth: np.ndarray) -> Marked:
+        near, (rows, columns) = surroundings(box_window(box_around(truth == 1), truth.shape), truth.shape)
+        box = columns.start, rows.start, columns.stop, rows.stop
+        return mark(np.ascontiguousarray(image[near]), truth[near], Interactive(box=box))
+
+    return fit_marks(Step().map(lambda pair: boxed(*pair), pictures), biased=True)
 
 
 def fit_refine(pictures: list[Labelled]) -> Preset:

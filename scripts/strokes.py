@@ -16,6 +16,13 @@ def box_around(mask: np.ndarray, margin: int = 10) -> tuple[int, int, int, int]:
     return int(left), int(top), int(min(x.max() + 1 + margin, width)), int(min(y.max() + 1 + margin, height))
 
 
+def hasty_box(mask: np.ndarray, looseness: float, rng: np.random.Generator) -> tuple[float, ...]:
+    """A box with uneven margins, of up to about `looseness` times the object's size."""
+    left, top, right, bottom = tight = box_around(mask, 0)
+    margins = rng.uniform(0, looseness) * rng.uniform(0.3, 1.7, 4) * np.sqrt((right - left) * (bottom - top))
+    return tuple(tight + margins * (-1, -1, 1, 1))
+
+
 def sparse_strokes(mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One straight stroke in the object and three spread around it."""
     inside, outside = _depth(mask), _depth(~mask)

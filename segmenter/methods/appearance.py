@@ -5,6 +5,7 @@ import numpy as np
 from segmenter.aliases import former_keywords
 from segmenter.arrays.resample import (
     Window,
+    grown,
     resize_image,
     resize_plane,
     resize_planes,
@@ -15,6 +16,7 @@ from segmenter.arrays.rows import softmax
 from segmenter.classes import numbered_classes
 from segmenter.classifier.prediction import Prediction
 from segmenter.energy.problem import Belief, Problem
+from segmenter.methods.boxed import BoxView, box_classifier, box_view
 from segmenter.methods.edges import foreground_classifier
 from segmenter.methods.mark_scores import MarkedImage
 from segmenter.methods.presets import Stacking, preset
@@ -24,8 +26,8 @@ from segmenter.support.progress import one_thread
 AREA = 40_000
 ROUNDS = 2
 ROUND_SETTINGS = Settings(grid_weight=6)
-SURROUND = 0.15
-"""What the foreground model sees around a box, as a share of the box's sides."""
+SURROUND = 0.4
+"""The background around a box that is learnt from, as a share of the box's sides."""
 
 
 class Learner:
@@ -39,15 +41,16 @@ class Learner:
         self.boundaries = np.zeros(self.scene.shape, np.float32)
 
     def subject(self, window: Window | None) -> np.ndarray:
-        """The foreground model's probabilities for the image, or for what is in and just around a box.
+        """The foreground model's probabilities for the image, or the box classifier's for a box.
 
-        What else that model sees, its boundaries and features, is kept for the other scores.
+        What else it sees, its boundaries and features, is kept for the other scores.
         """
         full = self._full.shape[:2]
-        crop = _grown(window or (slice(0, full[0]), slice(0, full[1])), SURROUND, full)
-        classifier = foreground_classifier()
+        whole = BoxView((slice(0, full[0]), slice(0, full[1])), self._full, 1)
+        crop, levels, size = whole if window is None else box_view(self._full, window)
+        classifier = foreground_classifier() if window is None else box_classifier()
         with one_thread():
-            first = classifier.first.scores(np.ascontiguousarray(self._full[crop]))
+            first = classifier.first.scores(np.ascontiguousarray(levels), size * classifier.area)
             planes = classifier.finish(first).probabilities
         self.boundaries = _pasted(first.boundaries, crop, full, shape_within(full, 8 * AREA))
         self.scene.set_network_cues(
@@ -75,14 +78,13 @@ class Learner:
         return logits
 
 
-def _grown(window: Window, share: float, shape: tuple[int, ...]) -> Window:
-    """The window with a share of its size added on each side, within `shape`."""
-    rows, columns = (
-        slice(max(part.start - extra, 0), min(part.stop + extra, length))
-        for part, length in zip(window, shape[:2], strict=True)
-        for extra in [round(share * (part.stop - part.start))]
+def surroundings(window: Window, shape: tuple[int, ...]) -> tuple[Window, Window]:
+    """The part of an image that is learnt from for a box, and the box within that part."""
+    rows, columns = near = grown(window, SURROUND, shape)
+    return near, (
+        slice(window[0].start - rows.start, window[0].stop - rows.start),
+        slice(window[1].start - columns.start, window[1].stop - columns.start),
     )
-    return rows, columns
 
 
 def _pasted(plane: np.ndarray, window: Window, full: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
@@ -111,11 +113,7 @@ def learn_marks(
         planes, boundaries = _learn(image, marks, classes, None)
         return Prediction(resize_planes(planes, shape), resize_plane(boundaries, shape))
     # Only the box's surroundings matter, and a small object needs all the working pixels that it can get.
-    rows, columns = near = _grown(window, 1, image.shape)
-    inner = (
-        slice(window[0].start - rows.start, window[0].stop - rows.start),
-        slice(window[1].start - columns.start, window[1].stop - columns.start),
-    )
+    near, inner = surroundings(window, image.shape)
     planes, boundaries = _learn(np.ascontiguousarray(image[near]), marks[near], classes, inner)
     inside = np.stack([_pasted(plane, near, image.shape, shape) for plane in planes[1:]])
     planes = np.concatenate([np.maximum(1 - inside.sum(axis=0, keepdims=True), 0), inside])

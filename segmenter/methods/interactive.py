@@ -1,5 +1,6 @@
 """From scribbles or a box to the energy of an image."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,8 @@ from segmenter.settings import LARGEST_SOLVE
 Box = Sequence[float]
 ANCHORED = 0.25
 """The share of a box's likely object pixels that the energy must keep."""
+FULL_BOX = 110_000
+"""The pixels of the solve in a box from which the energy has its full strength."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +58,10 @@ class Interactive(Method):
         # A small box in a large image is solved finer, as if it filled a quarter of the usual area.
         zoom = 1 if window is None else max(1, marks.size / marks[window].size / 4)
         settings = tuned.settings.changed(area=min(int(zoom * tuned.settings.area), LARGEST_SOLVE))
+        if window is not None:
+            # A small object has less evidence for each pixel of its outline, so it is smoothed less.
+            solved = marks[window].size * math.prod(solve_shape(image.shape, settings)) / marks.size
+            settings = settings.zoomed(min(1, math.sqrt(solved / FULL_BOX)))
         settings = settings.overridden(**self.changes)
         probabilities, boundaries, _ = learn_marks(
             image, marks, len(classes), window, solve_shape(image.shape, settings)

@@ -115,6 +115,18 @@ def test_a_small_object_in_a_large_image(drawings, disc):
     assert drawings.iou(labels == 1, truth == 1) > 0.95
 
 
+def test_a_box_finds_a_dim_nucleus(drawings):
+    y, x = np.indices((300, 400))
+    distance = np.hypot((y - 100) / 12, (x - 200) / 16)
+    image = (
+        10
+        + 30 / (1 + np.exp(np.minimum(15 * (distance - 1), 50)))
+        + np.random.default_rng(0).normal(0, 1, y.shape)
+    )
+    labels = segmenter.segment(image.astype(np.uint8), box=(180, 84, 221, 117)).labels
+    assert drawings.iou(labels == 1, distance < 1) > 0.85
+
+
 @pytest.mark.parametrize(
     ("marks", "message"),
     [
