@@ -107,7 +107,7 @@ def _draw_panel(axes: Axes, sheet: Sheet, panel: Panel, classes: Classes) -> Non
             0.5, 0.5, "no mask", transform=axes.transAxes, ha="center", va="center", size=8, color="0.4"
         )
         return
-    axes.imshow(flatten(sheet.photograph, panel.layer))
+    axes.imshow(flatten(sheet.photograph, panel.layer, grey=panel.kind in ("result", "truth")))
     for tag in panel.tags:
         x, y = np.clip([tag.x, 1 - tag.y], [0.17, 0.08], [0.83, 0.92])
         axes.text(x, y, label_text(classes[tag.label].name, 14), transform=axes.transAxes, **_TAG)

@@ -62,9 +62,9 @@ def encode_photograph(image: np.ndarray, quality: int) -> bytes:
     return _webp(image, quality=quality)
 
 
-def flatten(photograph: bytes, layer: bytes | None) -> Image.Image:
+def flatten(photograph: bytes, layer: bytes | None, grey: bool = False) -> Image.Image:
     """An encoded layer on its encoded photograph."""
-    picture = Image.open(io.BytesIO(photograph)).convert("RGBA")
+    picture = Image.open(io.BytesIO(photograph)).convert("L" if grey else "RGB").convert("RGBA")
     if layer:
         picture.alpha_composite(Image.open(io.BytesIO(layer)).convert("RGBA"))
     return picture.convert("RGB")
