@@ -1,8 +1,10 @@
 """Class probabilities from marks: a first guess, then rounds that relearn each class's look."""
 
 import numpy as np
+from scipy import ndimage
 
 from segmenter.aliases import former_keywords
+from segmenter.arrays.neighbours import near_boundary
 from segmenter.arrays.resample import (
     Window,
     grown,
@@ -28,6 +30,8 @@ ROUNDS = 2
 ROUND_SETTINGS = Settings(grid_weight=6)
 SURROUND = 0.4
 """The background around a box that is learnt from, as a share of the box's sides."""
+SPAN = 0.8
+"""The share of its box's width and height that an object is expected to take up."""
 
 
 class Learner:
@@ -62,6 +66,29 @@ class Learner:
         """Minimise the grid energy of K x P logits, starting from the last labels."""
         belief = Belief(self.planes(logits), self._classes, self.scene.marks)
         return Problem(self.image, belief, ROUND_SETTINGS).labels("pairwise", start)
+
+    def fill_box(self, logits: np.ndarray) -> np.ndarray:
+        """Favour the object in 2 x P logits, if it falls short of its box and a clearer outline does not.
+
+        So a box around a saucer gives the saucer too, although only the cup on it stands out.
+        """
+        box, boundaries = (
+            ~self.scene.marked[0],
+            ndimage.maximum_filter(resize_plane(self.boundaries, self.scene.shape), 3),
+        )
+
+        def judged(lift: int) -> tuple[float, float, np.ndarray]:
+            lifted = logits + np.array([[0], [lift]], np.float32)
+            labels = self.label(lifted)
+            outline, (parts, _) = near_boundary(labels), ndimage.label(labels)
+            main = (labels > 0) & (np.bincount(parts.ravel())[parts] > 0.05 * labels.sum())
+            span = min(main.any(axis=axis).sum() / box.any(axis=axis).sum() for axis in (0, 1))
+            return span, boundaries[outline].sum() / max(outline.sum(), 1), lifted
+
+        if (plain := judged(0))[0] >= SPAN:
+            return logits
+        spanning = [found for found in map(judged, (1, 2, 3)) if found[0] >= SPAN]
+        return max([plain, *spanning], key=lambda found: found[1])[2]
 
     def planes(self, logits: np.ndarray) -> np.ndarray:
         return softmax(logits).reshape(-1, *self.scene.shape)
@@ -127,7 +154,7 @@ def _learn(
     scene, subject, guesses = learner.scene, learner.subject(window), []
     if window is not None and classes == 2 and not scene.marked[0].all():
         tuned = preset("box")
-        guesses.append(tuned.stacking["first"].logits(scene.from_box(subject)))
+        guesses.append(learner.fill_box(tuned.stacking["first"].logits(scene.from_box(subject))))
     if not guesses or scene.marked.any(axis=(1, 2)).all():
         tuned = preset("scribbles")
         guesses.append(tuned.stacking["first"].logits(scene.from_strokes(subject)))

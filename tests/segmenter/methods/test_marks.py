@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
+from skimage import data as photographs
 
 import segmenter
 from segmenter import SegmenterError
@@ -113,6 +114,14 @@ def test_a_small_object_in_a_large_image(drawings, disc):
     )
     labels = segmenter.segment(image, box=(235, 712, 330, 788)).labels
     assert drawings.iou(labels == 1, truth == 1) > 0.95
+
+
+def test_a_box_around_a_saucer_takes_it_and_one_around_the_cup_does_not():
+    saucer = np.s_[220:250, 110:150]
+    assert segmenter.segment(photographs.coffee(), box=(70, 10, 490, 395)).labels[saucer].all()
+    labels = segmenter.segment(photographs.coffee(), box=(160, 10, 420, 315)).labels
+    assert labels[80:160, 220:360].all()
+    assert not labels[230:260, 165:180].any()
 
 
 def test_a_box_finds_a_dim_nucleus(drawings):
