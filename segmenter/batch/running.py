@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -42,6 +43,7 @@ def _start_worker(task: Task) -> None:
     from segmenter.support.compiling import announce_compilation
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and lets the current image finish
+    sys.unraisablehook = _on_unraisable
     threading.Thread(target=_end_with_parent, daemon=True).start()
     announce_compilation()
     _worker["task"] = task
@@ -51,6 +53,12 @@ def _stop(*_: object) -> None:
     """Unwind, so that unfinished files are removed."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     raise SystemExit(1)
+
+
+def _on_unraisable(lost: "sys.UnraisableHookArgs") -> None:
+    """If `_stop` lands in a destructor, Python drops its exception and the item is finished after all."""
+    if lost.exc_type is not SystemExit:
+        sys.__unraisablehook__(lost)
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """Ctrl-C, pressed any number of times."""
 
+import _thread
 import atexit
 import os
 import signal
 import sys
+import threading
 import time
 
 INTERRUPTED = 130
@@ -28,6 +30,14 @@ def handle_interrupts() -> None:
         if times[-1] - times[0] > PATIENCE and len(times) > 2:
             os._exit(INTERRUPTED)
 
+    def on_unraisable(lost: "sys.UnraisableHookArgs") -> None:
+        """An interrupt that lands in a destructor is dropped by Python, so it is sent again."""
+        if lost.exc_type is not KeyboardInterrupt:
+            return sys.__unraisablehook__(lost)
+        times.clear()
+        threading.Timer(0.01, _thread.interrupt_main, [signal.SIGTERM]).start()
+
+    sys.unraisablehook = on_unraisable
     signal.signal(signal.SIGTERM, on_signal)
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # as it is in a shell's background job
         signal.signal(signal.SIGINT, on_signal)

@@ -80,6 +80,38 @@ def test_a_worker_that_dies_costs_only_its_item():
     assert "ValueError" in done[3].error
 
 
+DESTRUCTOR = """
+import signal, time
+from segmenter.batch import running
+from segmenter.cli.interrupts import handle_interrupts
+
+class Signalled:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def task(_):
+    Signalled()
+    return "finished"
+
+if __name__ == "__main__":
+    print(*(done.value for done in running.run_all(task, [0, 1], jobs=2)))
+    handle_interrupts()
+    try:
+        Signalled()
+        for _ in range(1000):
+            time.sleep(0.01)
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+
+
+def test_a_signal_in_a_destructor_is_neither_lost_nor_a_traceback(tmp_path):
+    (tmp_path / "program.py").write_text(DESTRUCTOR)
+    done = subprocess.run([sys.executable, tmp_path / "program.py"], capture_output=True, text=True)
+    assert done.stdout.split() == ["finished", "finished", "interrupted"]
+    assert "Traceback" not in done.stderr
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
 @pytest.mark.parametrize("presses", [1, 4])
 def test_ctrl_c_leaves_only_whole_files(cli, folder, tmp_path, presses):
