@@ -72,10 +72,8 @@ class Learner:
 
         So a box around a saucer gives the saucer too, although only the cup on it stands out.
         """
-        box, boundaries = (
-            ~self.scene.marked[0],
-            ndimage.maximum_filter(resize_plane(self.boundaries, self.scene.shape), 3),
-        )
+        box = ~self.scene.marked[0]
+        boundaries = ndimage.maximum_filter(resize_plane(self.boundaries, box.shape), 3)
 
         def judged(lift: int) -> tuple[float, float, np.ndarray]:
             lifted = logits + np.array([[0], [lift]], np.float32)
@@ -105,9 +103,10 @@ class Learner:
         return logits
 
 
-def surroundings(window: Window, shape: tuple[int, ...]) -> tuple[Window, Window]:
+def surroundings(window: Window, shape: tuple[int, ...], classes: int = 2) -> tuple[Window, Window]:
     """The part of an image that is learnt from for a box, and the box within that part."""
-    rows, columns = near = grown(window, SURROUND, shape)
+    # With more classes, the only strokes of one may lie well outside the box.
+    rows, columns = near = grown(window, SURROUND if classes == 2 else 1, shape)
     return near, (
         slice(window[0].start - rows.start, window[0].stop - rows.start),
         slice(window[1].start - columns.start, window[1].stop - columns.start),
@@ -140,7 +139,7 @@ def learn_marks(
         planes, boundaries = _learn(image, marks, classes, None)
         return Prediction(resize_planes(planes, shape), resize_plane(boundaries, shape))
     # Only the box's surroundings matter, and a small object needs all the working pixels that it can get.
-    near, inner = surroundings(window, image.shape)
+    near, inner = surroundings(window, image.shape, classes)
     planes, boundaries = _learn(np.ascontiguousarray(image[near]), marks[near], classes, inner)
     inside = np.stack([_pasted(plane, near, image.shape, shape) for plane in planes[1:]])
     planes = np.concatenate([np.maximum(1 - inside.sum(axis=0, keepdims=True), 0), inside])
