@@ -93,14 +93,13 @@ def test_a_mosaic_keeps_its_scale_without_seams(drawings, tiny_model, monkeypatc
 
 def test_the_real_classifier_leaves_no_seams_between_tiles_or_blocks(monkeypatch):
     """Labels and confidence change no more along any row or column than the picture itself explains."""
-    monkeypatch.setattr(tiles, "BLOCK", 200)
-    image = np.tile(photographs.grass()[..., None] * np.float32([0.6, 0.9, 0.35]), (1, 2, 1)).astype(np.uint8)
-    image[:200] = (120, 170, 235)
+    monkeypatch.setattr(tiles, "BLOCK", 300)
+    image = np.tile(photographs.grass()[..., None] * np.float32([0.6, 0.9, 0.35]), (2, 4, 1)).astype(np.uint8)
+    image[:400] = (120, 170, 235)
     problem = Trained(model=segmenter.load_model(), keep_scale=True).pose(image)
     result = segmenter.segment(image, keep_scale=True)
     assert result.outcome.blocks > 4
-    # Each block grows its own regions and measures its own strength, so a few doubtful pixels differ.
-    assert (result.indices == problem.solve().indices).mean() > 0.99
+    assert (result.indices == problem.solve().indices).mean() > 0.995
     steps = np.abs(np.diff(problem.belief.probabilities, axis=2)).sum(axis=0).mean(axis=0)
     assert steps.max() < 4 * np.median(steps) + 0.01
     assert (np.diff(result.indices) != 0).mean(axis=0).max() < 0.2
