@@ -14,12 +14,13 @@ from common import Labelled, coarse_probabilities, load_split, parser
 from strokes import box_around, dense_strokes, sparse_strokes
 
 from segmenter import load_model
+from segmenter.arrays.blocks import grown
 from segmenter.arrays.resample import resize_labels
 from segmenter.classes import object_classes
 from segmenter.classifier.stacking import fit_stacking
 from segmenter.energy.problem import Belief
 from segmenter.io.atomic import atomic_path
-from segmenter.methods.appearance import Learner, surroundings
+from segmenter.methods.appearance import SURROUND, Learner
 from segmenter.methods.edges import predict_boundaries
 from segmenter.methods.interactive import Interactive, box_window
 from segmenter.methods.presets import FILE, Preset, Stacking
@@ -110,7 +111,7 @@ def fit_scribbles(pictures: list[Labelled]) -> Preset:
 
 def fit_box(pictures: list[Labelled]) -> Preset:
     def boxed(image: np.ndarray, truth: np.ndarray) -> Marked:
-        near, (rows, columns) = surroundings(box_window(box_around(truth == 1), truth.shape), truth.shape)
+        near, (rows, columns) = grown(box_window(box_around(truth == 1), truth.shape), SURROUND, truth.shape)
         box = columns.start, rows.start, columns.stop, rows.stop
         return mark(np.ascontiguousarray(image[near]), truth[near], Interactive(box=box))
 

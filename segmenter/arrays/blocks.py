@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+
+from segmenter.arrays.resample import Window
 
 
 class Block(NamedTuple):
@@ -18,11 +20,22 @@ def blocks(shape: tuple[int, ...], side: float, margin: int = 0) -> Iterator[Blo
     """In row-major order. The cores are of nearly equal size, with no side longer than `side`."""
     cuts = [np.linspace(0, length, math.ceil(length / side) + 1).astype(int).tolist() for length in shape]
     for core in product(*([slice(a, b) for a, b in pairwise(cut)] for cut in cuts)):
-        outer = tuple(
-            slice(max(s.start - margin, 0), min(s.stop + margin, n)) for s, n in zip(core, shape, strict=True)
-        )
-        inner = tuple(slice(s.start - o.start, s.stop - o.start) for s, o in zip(core, outer, strict=True))
-        yield Block(core, outer, inner)
+        yield _with_margins(core, [margin] * len(shape), shape)
+
+
+def grown(window: Window, share: float, shape: tuple[int, ...]) -> tuple[Window, Window]:
+    """The window with a share of its size added on each side, within `shape`; and the window within that."""
+    block = _with_margins(window, [round(share * (part.stop - part.start)) for part in window], shape[:2])
+    return cast(Window, block.outer), cast(Window, block.inner)
+
+
+def _with_margins(core: tuple[slice, ...], margins: list[int], shape: tuple[int, ...]) -> Block:
+    outer = tuple(
+        slice(max(s.start - margin, 0), min(s.stop + margin, n))
+        for s, margin, n in zip(core, margins, shape, strict=True)
+    )
+    inner = tuple(slice(s.start - o.start, s.stop - o.start) for s, o in zip(core, outer, strict=True))
+    return Block(core, outer, inner)
 
 
 def block_side(shape: tuple[int, ...], size: float) -> float:

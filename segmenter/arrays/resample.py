@@ -80,13 +80,3 @@ def shrink_marks(marks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         at = y * shape[0] // marks.shape[0], x * shape[1] // marks.shape[1]
         small[at] = np.where(small[at] < 0, marks[y, x], small[at])
     return small
-
-
-def grown(window: Window, share: float, shape: tuple[int, ...]) -> Window:
-    """The window with a share of its size added on each side, within `shape`."""
-    rows, columns = (
-        slice(max(part.start - extra, 0), min(part.stop + extra, length))
-        for part, length in zip(window, shape[:2], strict=True)
-        for extra in [round(share * (part.stop - part.start))]
-    )
-    return rows, columns

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from segmenter.aliases import former_keywords
+from segmenter.arrays.blocks import grown
 from segmenter.arrays.neighbours import near_boundary
 from segmenter.arrays.resample import (
     Window,
-    grown,
     resize_image,
     resize_plane,
     resize_planes,
@@ -18,7 +18,7 @@ from segmenter.arrays.rows import softmax
 from segmenter.classes import numbered_classes
 from segmenter.classifier.prediction import Prediction
 from segmenter.energy.problem import Belief, Problem
-from segmenter.methods.boxed import BoxView, box_classifier, box_view
+from segmenter.methods.boxed import box_classifier, box_view
 from segmenter.methods.edges import foreground_classifier
 from segmenter.methods.mark_scores import MarkedImage
 from segmenter.methods.presets import Stacking, preset
@@ -50,9 +50,12 @@ class Learner:
         What else it sees, its boundaries and features, is kept for the other scores.
         """
         full = self._full.shape[:2]
-        whole = BoxView((slice(0, full[0]), slice(0, full[1])), self._full, 1)
-        crop, levels, size = whole if window is None else box_view(self._full, window)
-        classifier = foreground_classifier() if window is None else box_classifier()
+        if window is None:
+            classifier = foreground_classifier()
+            crop, levels, size = (slice(0, full[0]), slice(0, full[1])), self._full, 1.0
+        else:
+            classifier = box_classifier()
+            crop, levels, size = box_view(self._full, window)
         with one_thread():
             first = classifier.first.scores(np.ascontiguousarray(levels), size * classifier.area)
             planes = classifier.finish(first).probabilities
@@ -103,16 +106,6 @@ class Learner:
         return logits
 
 
-def surroundings(window: Window, shape: tuple[int, ...], classes: int = 2) -> tuple[Window, Window]:
-    """The part of an image that is learnt from for a box, and the box within that part."""
-    # With more classes, the only strokes of one may lie well outside the box.
-    rows, columns = near = grown(window, SURROUND if classes == 2 else 1, shape)
-    return near, (
-        slice(window[0].start - rows.start, window[0].stop - rows.start),
-        slice(window[1].start - columns.start, window[1].stop - columns.start),
-    )
-
-
 def _pasted(plane: np.ndarray, window: Window, full: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
     """Zeros of `shape` that stand for an image of size `full`, with `plane` stretched over its `window`."""
     place = tuple(
@@ -139,7 +132,8 @@ def learn_marks(
         planes, boundaries = _learn(image, marks, classes, None)
         return Prediction(resize_planes(planes, shape), resize_plane(boundaries, shape))
     # Only the box's surroundings matter, and a small object needs all the working pixels that it can get.
-    near, inner = surroundings(window, image.shape, classes)
+    # With more than two classes, the only strokes of one may lie well outside the box.
+    near, inner = grown(window, SURROUND if classes == 2 else 1, image.shape)
     planes, boundaries = _learn(np.ascontiguousarray(image[near]), marks[near], classes, inner)
     inside = np.stack([_pasted(plane, near, image.shape, shape) for plane in planes[1:]])
     planes = np.concatenate([np.maximum(1 - inside.sum(axis=0, keepdims=True), 0), inside])

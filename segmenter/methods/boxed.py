@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.arrays.resample import Window, grown, resize_image, shape_within
+from segmenter.arrays.blocks import grown
+from segmenter.arrays.resample import Window, resize_image, shape_within
 from segmenter.classifier.network.predictor import NetworkClassifier
 from segmenter.io import archive
 from segmenter.support.resources import bundled
@@ -34,7 +35,7 @@ def box_classifier() -> NetworkClassifier:
 
 def box_view(image: np.ndarray, window: Window) -> BoxView:
     """At full contrast, so that a dim object looks like any other."""
-    crop = grown(window, SURROUND, image.shape)
+    crop, _ = grown(window, SURROUND, image.shape)
     pixels = resize_image(np.ascontiguousarray(image[crop]), shape_within(image[crop].shape, 2 * AREA))
     low, high = np.percentile(pixels[::2, ::2], (0.5, 99.5))
     colours = ((pixels - low) * min(16, 255 / (high - low + 1))).clip(0, 255)

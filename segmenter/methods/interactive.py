@@ -17,7 +17,7 @@ from segmenter.io.rasters import Reading, read_raster
 from segmenter.io.scribbles import read_scribbles
 from segmenter.methods.base import Loaded, Method
 from segmenter.methods.presets import preset
-from segmenter.settings import LARGEST_SOLVE
+from segmenter.settings import LARGEST_SOLVE, Settings
 
 Box = Sequence[float]
 ANCHORED = 0.25
@@ -55,13 +55,9 @@ class Interactive(Method):
         window = None if self.box is None else box_window(self.box, image.shape)
         marks, classes = self.marked or self.marks(image, window)
         tuned = preset("scribbles" if window is None else "box")
-        # A small box in a large image is solved finer, as if it filled a quarter of the usual area.
-        zoom = 1 if window is None else max(1, marks.size / marks[window].size / 4)
-        settings = tuned.settings.changed(area=min(int(zoom * tuned.settings.area), LARGEST_SOLVE))
-        if window is not None:
-            # A small object has less evidence for each pixel of its outline, so it is smoothed less.
-            solved = marks[window].size * math.prod(solve_shape(image.shape, settings)) / marks.size
-            settings = settings.zoomed(min(1, math.sqrt(solved / FULL_BOX)))
+        settings = (
+            tuned.settings if window is None else _for_box(tuned.settings, marks[window].size, marks.shape)
+        )
         settings = settings.overridden(**self.changes)
         probabilities, boundaries, _ = learn_marks(
             image, marks, len(classes), window, solve_shape(image.shape, settings)
@@ -81,6 +77,16 @@ class Interactive(Method):
             outside[window] = False
             marks[outside] = 0
         return marks, classes
+
+
+def _for_box(settings: Settings, pixels: int, shape: tuple[int, ...]) -> Settings:
+    """For a box of so many pixels in an image of `shape`."""
+    # A small box in a large image is solved finer, as if it filled a quarter of the usual area.
+    zoom = max(1, math.prod(shape) / pixels / 4)
+    settings = settings.changed(area=min(int(zoom * settings.area), LARGEST_SOLVE))
+    # A small object has less evidence for each pixel of its outline, so it is smoothed less.
+    solved = pixels * math.prod(solve_shape(shape, settings)) / math.prod(shape)
+    return settings.zoomed(min(1, math.sqrt(solved / FULL_BOX)))
 
 
 def _likeliest(plane: np.ndarray) -> np.ndarray:

@@ -27,10 +27,8 @@ class _Mosaic:
     def __init__(self, image: np.ndarray, model: Model, all_planes: bool) -> None:
         self._image, self._model, self._all_planes = image, model, all_planes
         classifier, network = model.classifier, isinstance(model.classifier, NetworkClassifier)
-        side, overlap = (
-            round(math.sqrt(classifier.area) / model.scale),
-            NETWORK_OVERLAP if network else OVERLAP,
-        )
+        side = round(math.sqrt(classifier.area) / model.scale)
+        overlap = NETWORK_OVERLAP if network else OVERLAP
         self._size = [length if length <= 1.5 * side else side for length in image.shape[:2]]
         self._starts = [
             np.linspace(0, length - size, math.ceil((length - size) / (size * (1 - overlap))) + 1).astype(int)
