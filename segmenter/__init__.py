@@ -1,5 +1,6 @@
 """Image segmentation on a laptop: a boosted classifier under an exactly minimised energy."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -50,6 +51,9 @@ _HOMES = {
     "train": "training.run",
 }
 
+# ONNX Runtime and the hub's client report to their makers unless these are set before they are imported.
+# Every process that runs any of our code passes here first, a cluster's workers too.
+os.environ.update(ORT_DISABLE_TELEMETRY="1", HF_HUB_DISABLE_TELEMETRY="1")
 aliases.install()
 
 
