@@ -1,7 +1,10 @@
 """The one way that hot loops are compiled."""
 
+import hashlib
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,7 +15,19 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class _ForgivingCache(FunctionCache):
-    """A damaged cache file or a full disk costs a compilation, not the run."""
+    """A damaged cache file or a full disk costs a compilation, not the run.
+
+    Compiled code includes the kernels that it calls, but Numba watches only the caller's own file. So this
+    cache also goes stale with any other file of kernels, in the caller's package or in the solver.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        folder = Path(inspect.getfile(function)).parent
+        while (folder.parent / "__init__.py").exists():
+            folder = folder.parent
+        digests = _kernels_digest(folder), _kernels_digest(Path(__file__).parent)
+        self._cache_file._source_stamp = (self._cache_file._source_stamp, *digests)
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -30,6 +45,14 @@ class _ForgivingCache(FunctionCache):
     def _discard_index(self) -> None:
         with suppress(OSError):
             Path(self._cache_file._index_path).unlink()
+
+
+@cache
+def _kernels_digest(package: Path) -> str:
+    """Of this file and of those that import it."""
+    paths = package.rglob("*.py") if (package / "__init__.py").exists() else package.glob("*.py")
+    sources = [path.read_bytes() for path in sorted(paths)]
+    return hashlib.sha256(b"".join(text for text in sources if b"solver.jit" in text)).hexdigest()
 
 
 def _compile(function: F, **options: Any) -> F:
