@@ -106,13 +106,18 @@ def _scaled(settings: Settings, factors: Mapping[str, float]) -> Settings:
     )
 
 
-def fit_settings(cases: Sequence[Case], start: Settings, step: Step, rough: bool = False) -> Settings:
+def fit_settings(
+    cases: Sequence[Case], start: Settings, step: Step, rough: bool = False, bias: np.ndarray | None = None
+) -> Settings:
     """Climb along each of CHOICES in turn. On accurate masks, the energy must then beat unary's mean IoU."""
+    is_few = not rough and len(cases) < FEW_CASES
+    tried = within_budget(cases, 3 * PIXELS if is_few else PIXELS)
+    trial = _Trial(tried if bias is None else [case.biased(bias) for case in tried], start)
     if rough:
-        return _Trial(within_budget(cases), start).search(start, ROUGH_CHOICES, step)
-    if len(cases) < FEW_CASES:
-        return _Trial(within_budget(cases, 3 * PIXELS), start).safest(start, step)
-    trial, (searching, checking) = _Trial(within_budget(cases), start), step.split(4, 1)
+        return trial.search(start, ROUGH_CHOICES, step)
+    if is_few:
+        return trial.safest(start, step)
+    searching, checking = step.split(4, 1)
     return trial.safest(trial.search(start, CHOICES, searching), checking)
 
 
@@ -136,7 +141,7 @@ def fit_energy(
         return float(np.nanmean(class_iou(np.asarray(counts))))
 
     best = bias(climb(mean_iou, LIFTS, 0, GAIN / 2))
-    return fit_settings([case.biased(best) for case in cases], start, step, rough), best
+    return fit_settings(cases, start, step, rough, best), best
 
 
 def fit_calibrations(cases: Sequence[Case], settings: Settings, step: Step) -> dict[str, Calibration]:
