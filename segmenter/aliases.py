@@ -5,10 +5,10 @@ import inspect
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from operator import attrgetter
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 
 def _moved_together(old: str, new: str, modules: str) -> dict[str, str]:
@@ -90,24 +90,54 @@ KEYWORDS = {
     "votes": "stacking",
 }
 """Former names of arguments and of the attributes that they set."""
-T = TypeVar("T", bound=Callable[..., Any])
+TAKE_KEYWORDS = {
+    "classifier.booster": "Booster",
+    "classifier.context": "apply_context",
+    "classifier.fit_booster": "Sample",
+    "classifier.votes": "vote fit_votes",
+    "interactive.appearance": "Learner.relearn",
+    "io.legend.census": "Census Census.keys",
+    "io.legend.conventions": "mark_unlabelled find_white_background as_object_masks refuse_instances",
+    "io.legend.declared": "match_values",
+    "io.legend.groups": "group_keys",
+    "io.legend.legend": "Legend.pixels build_legend",
+    "io.legend.published": "recognise",
+    "io.legend.soft": "soft_white",
+    "presets": "Preset Votes.logits",
+    "problem": "Solution",
+    "report.charts": "distance_chart reliability_chart",
+    "report.comparison": "Comparison",
+    "report.figure": "write_figure draw_figure",
+    "report.orders": "orders",
+    "report.page": "Page",
+    "report.sheet": "Composer",
+    "report.summary": "Summary",
+}
+"""By former path, what accepts KEYWORDS once that path has been imported."""
 
 
-def former_keywords(target: T) -> T:
+def _former_keywords(target: Callable[..., Any]) -> Callable[..., Any]:
     """Let a function or class take its arguments, and give its attributes, under the names in KEYWORDS."""
     if isinstance(target, type):
         constructor = "__new__" if issubclass(target, tuple) else "__init__"
         for old, new in KEYWORDS.items():
             if new in inspect.signature(target).parameters:
                 setattr(target, old, property(attrgetter(new)))
-        setattr(target, constructor, former_keywords(getattr(target, constructor)))
+        setattr(target, constructor, _former_keywords(getattr(target, constructor)))
         return target
 
     @functools.wraps(target)
     def call(*arguments: Any, **keywords: Any) -> Any:
         return target(*arguments, **{KEYWORDS.get(name, name): value for name, value in keywords.items()})
 
-    return cast(T, call)
+    return call
+
+
+def _accept_keywords(module: ModuleType) -> None:
+    for dotted in TAKE_KEYWORDS.get(module.__name__.partition(".")[2], "").split():
+        *owners, name = dotted.split(".")
+        owner = functools.reduce(getattr, owners, module)
+        setattr(owner, name, _former_keywords(getattr(owner, name)))
 
 
 class _FormerModule(ModuleType):
@@ -137,22 +167,35 @@ class _FormerModule(ModuleType):
         return sorted(names | {old for old, new in RENAMED.items() if new in names})
 
 
-class _Finder:
-    """Python asks it for a module once no file has been found."""
+class _KeywordLoader(SourceFileLoader):
+    """For a module that is still at its former path."""
 
-    def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _accept_keywords(module)
+
+
+class _Finder:
+    """Python asks it for every module, before it looks for a file."""
+
+    def find_spec(self, name: str, path: Any = None, *_: Any) -> ModuleSpec | None:
         package, _dot, old = name.partition(".")
-        if package != "segmenter" or old not in MOVED:
+        if package != "segmenter":
             return None
-        return ModuleSpec(name, cast(Any, self), is_package=not MOVED[old])
+        if old in MOVED:
+            return ModuleSpec(name, cast(Any, self), is_package=not MOVED[old])
+        spec = PathFinder.find_spec(name, path) if old in TAKE_KEYWORDS else None
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _KeywordLoader(name, spec.loader.path)
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
         return _FormerModule(spec.name)
 
     def exec_module(self, module: ModuleType) -> None:
-        pass
+        _accept_keywords(module)
 
 
 def install() -> None:
     """Make the paths in MOVED importable."""
-    sys.meta_path.append(_Finder())
+    sys.meta_path.insert(0, _Finder())

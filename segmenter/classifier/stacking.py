@@ -2,17 +2,14 @@
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.arrays.rows import softmax
 
 
-@former_keywords
 def stacked_logits(base_scores: np.ndarray, stacking: np.ndarray, bias: np.ndarray) -> np.ndarray:
     """J x K x P base scores, J weights and K biases to P x K logits."""
     return np.ascontiguousarray(np.tensordot(stacking, base_scores, 1).T + bias)
 
 
-@former_keywords
 def fit_stacking(
     base_scores: np.ndarray, labels: np.ndarray, usual: np.ndarray, pull: float, biased: bool
 ) -> tuple[np.ndarray, np.ndarray]:

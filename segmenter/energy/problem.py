@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 import solver
-from segmenter.aliases import former_keywords
 from segmenter.arrays.colour import as_picture, to_lab
 from segmenter.arrays.neighbours import IN_VOLUME, grid_edges
 from segmenter.arrays.resample import (
@@ -51,7 +50,6 @@ class Belief(NamedTuple):
     spacing: tuple[float, ...] | None = None  # of a volume's voxels along z, y and x
 
 
-@former_keywords
 class Solution(NamedTuple):
     """A minimiser at the size of the solve."""
 

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import ndimage
 
-from segmenter.aliases import former_keywords
 from segmenter.arrays.blocks import grown
 from segmenter.arrays.neighbours import near_boundary
 from segmenter.arrays.resample import (
@@ -94,7 +93,6 @@ class Learner:
     def planes(self, logits: np.ndarray) -> np.ndarray:
         return softmax(logits).reshape(-1, *self.scene.shape)
 
-    @former_keywords
     def relearn(self, first: np.ndarray, stacking: Stacking) -> np.ndarray:
         """The logits after ROUNDS rounds."""
         logits, labels = first, None

@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.classifier.stacking import stacked_logits
 from segmenter.energy.confidence import Calibration
 from segmenter.io import archive
@@ -23,14 +22,12 @@ class Stacking:
     weights: tuple[float, ...]
     bias: float = 0.0
 
-    @former_keywords
     def logits(self, base_scores: np.ndarray) -> np.ndarray:
         """J x K x P to K x P."""
         bias = np.float32(self.bias) * (np.arange(base_scores.shape[1]) == 1)
         return np.ascontiguousarray(stacked_logits(base_scores, np.array(self.weights, np.float32), bias).T)
 
 
-@former_keywords
 @dataclass(frozen=True)
 class Preset:
     settings: Settings

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from segmenter.aliases import former_keywords
 from segmenter.report.plan import ReportPlan
 from segmenter.report.plotting import house_style, label_text
 from segmenter.scoring.metrics import DISTANCES, Scores
@@ -20,7 +19,6 @@ _LESSER = {"unary": "#565e69", "pairwise": "#56b4e9"}  # where there is no secon
 _LINES = {"unary": ":", "pairwise": "--"}
 
 
-@former_keywords
 def distance_chart(scores: Mapping[int, Scores], plan: ReportPlan) -> bytes:
     """Accuracy against the distance from a true boundary."""
 
@@ -33,7 +31,6 @@ def distance_chart(scores: Mapping[int, Scores], plan: ReportPlan) -> bytes:
     return _chart(draw)
 
 
-@former_keywords
 def reliability_chart(scores: Mapping[int, Scores], plan: ReportPlan) -> bytes:
     """Accuracy against confidence, for the columns that have one."""
 

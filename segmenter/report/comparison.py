@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
 from segmenter.io.images import DEFAULT_MAX_PIXELS
 from segmenter.io.masks import read_prediction
@@ -21,7 +20,6 @@ from segmenter.report.sources import Item
 SHOWN_PAGES = 6
 
 
-@former_keywords
 @dataclass(frozen=True)
 class Comparison:
     """Each model's classifier runs once an image, whatever the number of energies."""

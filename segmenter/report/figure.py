@@ -11,7 +11,6 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from segmenter.aliases import former_keywords
 from segmenter.classes import Classes
 from segmenter.io.atomic import atomic_path
 from segmenter.report.layers import CONFIDENCE_RAMP, WRONG, flatten
@@ -31,7 +30,6 @@ _TAG: dict[str, Any] = {
 _PANEL, _GAP, _MARGIN, _NAMES, _CAPTION, _LINE, _SCALE = 1.05, 0.04, 0.06, 0.25, 0.17, 0.15, 1.4
 
 
-@former_keywords
 def write_figure(sheets: list[Sheet], plan: ReportPlan, path: Path) -> None:
     """Write a PNG or a PDF, as the name says."""
     with house_style(), atomic_path(path) as temporary:
@@ -42,7 +40,6 @@ def write_figure(sheets: list[Sheet], plan: ReportPlan, path: Path) -> None:
             draw_figure(sheets, plan).savefig(temporary, format=kind, dpi=_DPI, metadata=metadata)
 
 
-@former_keywords
 def draw_figure(sheets: list[Sheet], plan: ReportPlan) -> Figure:
     titles = [label_text(panel.title, 16, 3) for panel in sheets[0].featured()]
     heights = [_PANEL * float(np.clip(sheet.shape[0] / sheet.shape[1], 0.4, 1.25)) for sheet in sheets]

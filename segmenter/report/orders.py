@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from segmenter.aliases import former_keywords
 from segmenter.report.measures import headline
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Sheet
@@ -19,7 +18,6 @@ class Order(NamedTuple):
     key: Callable[[Sheet], float]
 
 
-@former_keywords
 def orders(plan: ReportPlan, labelled: bool) -> list[Order]:
     main, *others = plan.finals
     titles, measure = [column.title for column in plan.columns], headline(plan.classes)

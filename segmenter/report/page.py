@@ -13,7 +13,6 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from segmenter import __version__
-from segmenter.aliases import former_keywords
 from segmenter.io.atomic import atomic_path
 from segmenter.io.colours import hex_text, pack
 from segmenter.io.provenance import Stamp
@@ -33,7 +32,6 @@ def panel_area(images: int) -> float:
     return min(max(18e6 / images, 30_000), 1_000_000)
 
 
-@former_keywords
 class Page:
     """Takes sheets in any order, then writes them in the order of their positions."""
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.arrays.resample import resize_image, resize_labels, resize_plane, shape_within, shrink_marks
 from segmenter.energy.problem import Problem
 from segmenter.methods.stacks import LoadedStack
@@ -73,7 +72,6 @@ class Sheet:
         return [panel for panel in self.panels if panel.featured]
 
 
-@former_keywords
 class Composer:
     """Fills a sheet. Scores are taken at the image's own size, and pictures reduced to `area` pixels.
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.classes import Label
 from segmenter.report.measures import Measure
 from segmenter.report.plan import ReportPlan
@@ -30,7 +29,6 @@ class Confusion(NamedTuple):
     shares: np.ndarray  # of each true class's pixels, with a last column for all other answers if any
 
 
-@former_keywords
 class Summary:
     """Holds one sum for each column, whatever the number of images."""
 

@@ -3,6 +3,8 @@
 import inspect
 import json
 import pickle
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -63,6 +65,15 @@ def test_former_names_are_the_same_objects_and_take_former_keywords(tiny_model):
     assert booster.votes is booster.stacking
     with pytest.raises(ImportError):
         from segmenter.problem import nothing  # noqa: F401
+
+
+def test_former_keywords_come_with_the_former_path():
+    code = (
+        "from segmenter.energy.problem import Solution as S; before = hasattr(S, 'clues');"
+        "import segmenter.problem; from segmenter.report.comparison import Comparison as C;"
+        "print(before, hasattr(S, 'clues'), C((), lineup=7, dataset=None, area=1, quality=1).plan)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "True", "7"]
 
 
 @pytest.mark.parametrize("name", FLAGS)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.arrays.checks import check, check_range
 from segmenter.classifier.handmade.analysis import Analysis
 from segmenter.classifier.handmade.features import Table
@@ -15,7 +14,6 @@ from segmenter.classifier.trees import Trees
 CHUNK = 8192
 
 
-@former_keywords
 @dataclass(frozen=True)
 class Booster:
     stacking: np.ndarray  # J, the weight of each base score

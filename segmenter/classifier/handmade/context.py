@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.arrays.colour_model import ColourBins
 from segmenter.arrays.pooling import pool, pool_mean
 from segmenter.arrays.resample import block_mean, blur
@@ -48,7 +47,6 @@ def _base_scores(analysis: Analysis, logits: np.ndarray) -> list[np.ndarray]:
     return [*(np.log(values + _FLOOR) for values in fine), *coarse]
 
 
-@former_keywords
 def apply_context(analysis: Analysis, logits: np.ndarray, stacking: np.ndarray) -> np.ndarray:
     """New K x P logits."""
     total = np.zeros(logits.shape, np.float32)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.classifier import boosting
 from segmenter.classifier.handmade.analysis import Analysis
 from segmenter.classifier.handmade.booster import Booster
@@ -43,7 +42,6 @@ def sample_points(
     return points
 
 
-@former_keywords
 class Sample(NamedTuple):
     """Binned features of labelled points."""
 

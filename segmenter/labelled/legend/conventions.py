@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
 from segmenter.io.masks import CLEAR
 from segmenter.io.text import some
@@ -12,7 +11,6 @@ from segmenter.labelled.legend.groups import BACKGROUND, Group
 OVERRIDE = "--ignore none makes it a class"
 
 
-@former_keywords
 def mark_unlabelled(
     groups: list[Group], value_counts: ValueCounts, vouched: set[int], expected: int | None
 ) -> None:
@@ -81,7 +79,6 @@ def settle_transparency(groups: list[Group], *, as_class: bool) -> None:
         clear.ignored = f"not labelled; {OVERRIDE}"
 
 
-@former_keywords
 def find_white_background(groups: list[Group], value_counts: ValueCounts) -> None:
     """One colour painted on a larger area of white is an object, as it is on black."""
     live = [group for group in groups if not group.ignored]
@@ -91,7 +88,6 @@ def find_white_background(groups: list[Group], value_counts: ValueCounts) -> Non
             larger.number = 0
 
 
-@former_keywords
 def as_object_masks(groups: list[Group], value_counts: ValueCounts) -> bool:
     """Whether the masks show one object on a background. If so, give the groups the numbers 0 and 1."""
     live = [group for group in groups if not group.ignored]

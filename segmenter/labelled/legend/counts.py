@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
 from segmenter.io.masks import CLEAR, GREY_STEP, Kind, Mask, Runs, solid_pixels
 
@@ -67,7 +66,6 @@ class Count:
     wide: int = 0  # the same further off: few in a band along an outline
 
 
-@former_keywords
 class ValueCounts:
     """The keys of a whole dataset."""
 
@@ -90,7 +88,6 @@ class ValueCounts:
                 count.wide += wide
         self.counts = dict(sorted(counts.items()))
 
-    @former_keywords
     def keys(self, mask_counts: MaskCounts) -> list[int]:
         """The key of each value of one mask."""
         return self.reading.keys(mask_counts.kind, mask_counts.values, mask_counts.colours).tolist()

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import JPEG_TOLERANCE, nearest, pack, voc_colour
 from segmenter.io.text import counted, folded, some
@@ -23,7 +22,6 @@ def is_void(entry: Entry) -> bool:
     return entry.ignored or bool(_VOID.fullmatch(folded(entry.name))) or (entry.number or 0) < 0
 
 
-@former_keywords
 def match_values(
     groups: list[Group], value_counts: ValueCounts, entries: list[Entry], source: str
 ) -> list[Group]:

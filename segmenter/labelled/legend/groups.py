@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import JPEG_TOLERANCE, hex_text, nearest, unpack
 from segmenter.io.masks import CLEAR, GREY_STEP
@@ -40,7 +39,6 @@ def is_background_name(name: str) -> bool:
     return folded(name).strip("_ ") in (BACKGROUND, "bg")
 
 
-@former_keywords
 def group_keys(value_counts: ValueCounts, *, declared: bool) -> list[Group]:
     """The groups of a dataset's mask files. `declared` says that a class file vouches for the values."""
     keys = [key for key in value_counts.counts if key != CLEAR]

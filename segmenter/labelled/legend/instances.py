@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.classes import Classes
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import unpack_array
@@ -97,7 +96,6 @@ def judge_instances(value_counts: ValueCounts) -> str | None:
     return "sure" if is_crowded or (rare and scattered) else "likely"
 
 
-@former_keywords
 def refuse_instances(value_counts: ValueCounts) -> None:
     """Masks that number their objects 1, 2, 3 and so on would give as many meaningless classes."""
     if judge_instances(value_counts) in ("sure", "likely"):

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.classes import Classes, Colour, Label, default_colour
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import hex_text, unpack, voc_colour
@@ -53,7 +52,6 @@ class Legend:
             self._look_up(self.reading.keys(mask.kind, runs.values, mask.colours_of(runs.values)))
         )
 
-    @former_keywords
     def pixels(self, mask_counts: MaskCounts) -> dict[int, int]:
         """The number of pixels of each class that a mask has."""
         indices = self._look_up(self.reading.keys(mask_counts.kind, mask_counts.values, mask_counts.colours))
@@ -64,7 +62,6 @@ class Legend:
         return np.array([self.indices.get(key, -1) for key in keys.tolist()], np.int16)
 
 
-@former_keywords
 def build_legend(
     per_mask: list[MaskCounts],
     root: Path,

@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from segmenter.aliases import former_keywords
 from segmenter.classes import Classes
 from segmenter.io.colours import pack, voc_colour
 from segmenter.io.masks import Kind
@@ -40,7 +39,6 @@ def descriptions() -> tuple[Published, ...]:
     return tuple(found)
 
 
-@former_keywords
 def recognise(value_counts: ValueCounts, known: Classes | None) -> Published | None:
     """The public dataset that the masks are from, if that is beyond doubt."""
     return next((about for about in descriptions() if _fits(about, value_counts, known)), None)

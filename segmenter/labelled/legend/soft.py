@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from segmenter.aliases import former_keywords
 from segmenter.errors import SegmenterError
 from segmenter.labelled.legend.counts import ValueCounts
 
 
-@former_keywords
 def soft_white(value_counts: ValueCounts, keys: list[int]) -> int | None:
     """The level of white, if all the sorted grey `keys` but black and white are edges and noise."""
     if not keys or keys[0] < 0 or keys[-1] > 65535:
