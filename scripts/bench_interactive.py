@@ -9,7 +9,7 @@ from strokes import box_around
 from threadpoolctl import threadpool_limits
 
 import segmenter
-from segmenter.io.images import read_pixels
+from segmenter.io.opening import open_source
 from segmenter.scoring.metrics import score, total
 
 
@@ -24,7 +24,8 @@ def main() -> None:
     pictures = [dataset.load(sample) for sample in samples]
     inputs = {
         kind: [
-            {"scribbles": read_pixels(folder / f"scribbles-{kind}/{s.image.stem}.png").array} for s in samples
+            {"scribbles": open_source(folder / f"scribbles-{kind}/{s.image.stem}.png").values[..., 0]}
+            for s in samples
         ]
         for kind in ("sparse", "dense")
     }

@@ -42,7 +42,7 @@ def accuracy(model: segmenter.Model, dataset: Dataset) -> None:
             "three planes, 2-D energy": slice_by_slice(model, stack.planes(()), stack.picture),
             "three planes, 3-D energy": stack.solve("regions").indices,
         }
-        truth = dataset.truth(sample, stack.raster.shape)
+        truth = dataset.truth(sample, stack.shape)
         for name, indices in found.items():
             iou = class_iou(confusion(truth, indices, len(model.classes)))[1:]
             dice.setdefault(name, []).append(2 * iou / (1 + iou))

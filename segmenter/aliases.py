@@ -34,6 +34,8 @@ MOVED = {
     "io.alignment": "labelled.alignment",
     "io.class_files": "labelled.class_files",
     "io.dataset": "labelled.dataset",
+    "io.decode": "io.former io.pixels",
+    "io.tiff": "io.former",
     "io.outputs": "outputs.files io.provenance",
     "metrics": "scoring.metrics",
     "overlay": "outputs.overlay",
@@ -67,6 +69,8 @@ MOVED = {
     ),
 }
 """Each former module, and the modules that now hold its names. A former package has none."""
+SUPERSEDED = {"io.images": "io.former", "io.pixels": "io.former"}
+"""Modules that are still there, and where the names are kept that they no longer have."""
 RENAMED = {
     "CLUES": "FEATURES",
     "Census": "ValueCounts",
@@ -167,12 +171,20 @@ class _FormerModule(ModuleType):
         return sorted(names | {old for old, new in RENAMED.items() if new in names})
 
 
-class _KeywordLoader(SourceFileLoader):
+class _Loader(SourceFileLoader):
     """For a module that is still at its former path."""
 
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         _accept_keywords(module)
+        if home := SUPERSEDED.get(module.__name__.partition(".")[2]):
+
+            def former(name: str) -> Any:
+                if name.startswith("_") or not hasattr(keeper := import_module(f"segmenter.{home}"), name):
+                    raise AttributeError(f"module '{module.__name__}' has no attribute '{name}'")
+                return getattr(keeper, name)
+
+            vars(module)["__getattr__"] = former
 
 
 class _Finder:
@@ -184,9 +196,9 @@ class _Finder:
             return None
         if old in MOVED:
             return ModuleSpec(name, cast(Any, self), is_package=not MOVED[old])
-        spec = PathFinder.find_spec(name, path) if old in TAKE_KEYWORDS else None
+        spec = PathFinder.find_spec(name, path) if old in TAKE_KEYWORDS or old in SUPERSEDED else None
         if spec and isinstance(spec.loader, SourceFileLoader):
-            spec.loader = _KeywordLoader(name, spec.loader.path)
+            spec.loader = _Loader(name, spec.loader.path)
         return spec
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:

@@ -6,8 +6,8 @@ from typing import Any
 from segmenter.arrays.spacing import PixelSize, as_spacing
 from segmenter.errors import UsageError
 from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
+from segmenter.io.opening import Reading
 from segmenter.io.probabilities import ProbabilitySource
-from segmenter.io.rasters import Reading
 from segmenter.methods.base import Method
 from segmenter.methods.external import External
 from segmenter.methods.interactive import Box, Interactive
@@ -29,6 +29,7 @@ def segment(
     keep_scale: bool | None = None,
     stack: str | None = None,
     axes: str | None = None,
+    series: int | None = None,
     pixel_size: PixelSize | None = None,
     min_confidence: float = 0.0,
     max_pixels: float = DEFAULT_MAX_PIXELS,
@@ -49,6 +50,7 @@ def segment(
         stack: "volume" for one energy over all pages, or "frames" for each page by itself. A model of
             volumes implies the first. The result's arrays then begin with the axes of the pages.
         axes: A letter for each axis of the image, such as "CYX" or "ZYXC", where it does not say.
+        series: Which of the file's series or positions, from 1. By default the first, with a notice.
         pixel_size: A volume's spacing along z, y and x, where it does not say.
         min_confidence: Less confident pixels are left unlabelled, as 255.
         max_pixels: A larger image is refused.
@@ -82,7 +84,7 @@ def segment(
         method = Interactive(
             scribbles=scribbles, box=box, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings
         )
-    reading = Reading(axes, max_pixels, None if pixel_size is None else as_spacing(pixel_size))
+    reading = Reading(axes, max_pixels, None if pixel_size is None else as_spacing(pixel_size), series)
     return method.load(image, reading).segment().above(min_confidence)
 
 
@@ -94,6 +96,7 @@ def refine(
     class_axis: str | None = None,
     values: str | None = None,
     axes: str | None = None,
+    series: int | None = None,
     energy: str = "regions",
     seed: int = 0,
     min_confidence: float = 0.0,
@@ -121,4 +124,4 @@ def refine(
         seed=seed,
         changes=settings,
     )
-    return method.load(image, Reading(axes, max_pixels)).segment().above(min_confidence)
+    return method.load(image, Reading(axes, max_pixels, series=series)).segment().above(min_confidence)

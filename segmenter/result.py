@@ -53,6 +53,23 @@ class Result:
     min_confidence: float = 0.0  # less confident pixels are unlabelled in `labels` and `shares`
     stack: str | None = None  # "volume" or "frames", if the arrays have axes of pages before H x W
     axes: str = "YX"  # or for a stack ZYX, TYX or TZYX
+    missing: np.ndarray | None = field(
+        default=None, repr=False
+    )  # where the image has no data; unlabelled too
+    series: int | None = None  # which of its file's sources the image is, from 1
+
+    def without(self, missing: np.ndarray | None) -> "Result":
+        """The same result, with these pixels unlabelled and of no confidence."""
+        if missing is None:
+            return self
+        return replace(self, missing=missing, confidence=np.where(missing, np.float32(0), self.confidence))
+
+    @property
+    def known_confidence(self) -> np.ndarray:
+        """That of the pixels that are not missing."""
+        return (
+            self.confidence if self.missing is None or self.missing.all() else self.confidence[~self.missing]
+        )
 
     def above(self, min_confidence: float) -> "Result":
         """The same result, with the less confident pixels left unlabelled."""
@@ -67,12 +84,9 @@ class Result:
 
     @cached_property
     def kept_indices(self) -> np.ndarray:
-        """`indices`, with -1 where the confidence is too low."""
-        return (
-            np.where(self.confidence < self.min_confidence, -1, self.indices)
-            if self.min_confidence
-            else self.indices
-        )
+        """`indices`, with -1 where the confidence is too low or the pixel is missing."""
+        kept = self.indices if self.missing is None else np.where(self.missing, -1, self.indices)
+        return np.where(self.confidence < self.min_confidence, -1, kept) if self.min_confidence else kept
 
     @cached_property
     def labels(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from segmenter.channels.ranges import intensity_range, neighbourhoods
 from segmenter.channels.scaling import EVEN_KNOTS, TOP, Scaling
-from segmenter.io.rasters import Raster
+from segmenter.io.source import Source
 
 POINTS = 1200
 """From each image: so many from anywhere, and so many shared equally among its classes."""
@@ -31,17 +31,17 @@ class Survey(NamedTuple):
     is_rgb: bool
 
     @classmethod
-    def of(cls, raster: Raster, truth: np.ndarray | None = None) -> "Survey":
+    def of(cls, source: Source, truth: np.ndarray | None = None) -> "Survey":
         rng = np.random.default_rng(0)
-        points, labels = [rng.integers(np.prod(raster.shape), size=POINTS)], [np.full(POINTS, -1)]
+        points, labels = [rng.integers(np.prod(source.shape), size=POINTS)], [np.full(POINTS, -1)]
         if truth is not None:
             flat = truth.ravel()
             present = [label for label in range(flat.max() + 1) if (flat == label).any()]
             for label in present:
                 points.append(rng.choice(np.flatnonzero(flat == label), max(20, POINTS // len(present))))
                 labels.append(np.full(len(points[-1]), label))
-        values = neighbourhoods(raster, np.concatenate(points))
-        return cls(intensity_range(raster), values, np.concatenate(labels), raster.is_rgb)
+        values = neighbourhoods(source, np.concatenate(points))
+        return cls(intensity_range(source), values, np.concatenate(labels), source.display.is_rgb)
 
 
 def fit_scaling(surveys: Sequence[Survey], per_image: bool | None = None) -> Scaling:

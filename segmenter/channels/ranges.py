@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from segmenter.io.rasters import Raster
+from segmenter.io.source import Source
 
 POINTS = 100_000
 REACH = 4
@@ -11,35 +11,37 @@ LEAST_VALUES = 8
 """An image with fewer distinct values is a drawing, whose extremes are no marks."""
 
 
-def neighbourhoods(raster: Raster, points: np.ndarray) -> np.ndarray:
+def neighbourhoods(source: Source, points: np.ndarray) -> np.ndarray:
     """9 x N x C: the values at N flat positions, then those of their neighbours in the page."""
-    *pages, y, x = np.unravel_index(points, raster.shape)
-    height, width = raster.shape[-2:]
-    return np.stack(
-        [
-            raster.numbers(raster.values[*pages, _mirrored(y + dy, height), _mirrored(x + dx, width)])
-            for dy in (0, -1, 1)
-            for dx in (0, -1, 1)
-        ]
-    )
+    *pages, y, x = np.unravel_index(points, source.shape)
+    height, width = source.shape[-2:]
+    places = [
+        (*pages, _mirrored(y + dy, height), _mirrored(x + dx, width))
+        for dy in (0, -1, 1)
+        for dx in (0, -1, 1)
+    ]
+    found = np.stack([source.numbers(source.values[place]) for place in places])
+    if source.missing is not None:
+        found[np.stack([source.missing[place] for place in places])] = np.nan
+    return found
 
 
 def _mirrored(places: np.ndarray, length: int) -> np.ndarray:
     return np.abs(length - 1 - np.abs(length - 1 - np.abs(places))).clip(max=length - 1)
 
 
-def intensity_range(raster: Raster) -> np.ndarray:
+def intensity_range(source: Source) -> np.ndarray:
     """3 x C: each channel's low end, median and high end. Red, green and blue share their ends."""
-    size = int(np.prod(raster.shape))
-    count = min(POINTS, 8 * POINTS // raster.channels)
+    size = int(np.prod(source.shape))
+    count = min(POINTS, 8 * POINTS // source.channels)
     points = (
         np.arange(size) if size <= count else np.sort(np.random.default_rng(0).integers(size, size=count))
     )
-    centre, *around = neighbourhoods(raster, points)
+    centre, *around = neighbourhoods(source, points)
     # A pixel that stands out from all its neighbours is hot or dead. A line one pixel wide is kept.
     values = np.clip(centre, np.fmin.reduce(around), np.fmax.reduce(around))
     found = np.array([_channel_range(column[np.isfinite(column)]) for column in values.T]).T
-    if raster.is_rgb:
+    if source.display.is_rgb:
         found[0, :3], found[2, :3] = found[0, :3].min(), found[2, :3].max()
     return found
 

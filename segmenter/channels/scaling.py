@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from segmenter.arrays.checks import check
+from segmenter.arrays.filling import filled
 from segmenter.channels.ranges import intensity_range
 from segmenter.errors import SegmenterError
 from segmenter.io.pixels import notice
-from segmenter.io.rasters import Raster
+from segmenter.io.source import Source
 from segmenter.io.text import counted
 
 TOP = 240
@@ -43,28 +44,28 @@ class Scaling:
         """The last axis of the levels."""
         return 3 if self.composite_only else 3 + self.channels
 
-    def fixed(self, raster: Raster) -> "Scaling":
+    def fixed(self, source: Source) -> "Scaling":
         """The scaling of this image, which then holds for any part of it."""
-        low, median, high = found = intensity_range(raster)
+        low, median, high = found = intensity_range(source)
         if not self.per_image:
             width, middle = self.ends[1] - self.ends[0], self.ends.mean(axis=0)
-            if raster.values.dtype != np.uint8 or 2 < self.ends.max() < 512:
+            if source.values.dtype != np.uint8 or 2 < self.ends.max() < 512:
                 if (np.abs(median - middle) > 2 * width).any() or (high - low > 8 * width).any():
-                    notice(f"{raster.name}: its values are far outside the range that the model learnt from")
+                    notice(f"{source.name}: its values are far outside the range that the model learnt from")
                 return self
-            notice(f"{raster.name}: is 8-bit, unlike the model's images, so it is scaled by its own range")
+            notice(f"{source.name}: is 8-bit, unlike the model's images, so it is scaled by its own range")
         return replace(self, per_image=False, ends=found[::2].copy())
 
-    def levels(self, raster: Raster) -> np.ndarray:
+    def levels(self, source: Source) -> np.ndarray:
         """Of a whole image."""
-        return self.fixed(raster).apply(raster, raster.values)
+        return self.fixed(source).apply(source, filled(source.values, source.missing))
 
-    def apply(self, raster: Raster, values: np.ndarray) -> np.ndarray:
-        """The levels of some of a raster's values, ... x C, under a `fixed` scaling."""
+    def apply(self, source: Source, values: np.ndarray) -> np.ndarray:
+        """The levels of some of a source's values, ... x C, under a `fixed` scaling."""
         levels = np.empty((*values.shape[:-1], self.width), np.uint8 if self.composite_only else np.float32)
         step = max(1, 2**18 // values[0].size)
         for start in range(0, len(values), step):
-            channels = self.curved(raster.numbers(values[start : start + step]))
+            channels = self.curved(source.numbers(values[start : start + step]))
             composite = (channels @ self.mix[:-1] + self.mix[-1]).clip(0, 255)
             if self.composite_only:
                 levels[start : start + step] = composite + np.float32(0.5)
@@ -101,14 +102,15 @@ class Scaling:
         return f"{counted(self.channels, 'channel')}; {scale}{shown}"
 
 
-def with_channels(raster: Raster, channels: int, whose: str = "the model's images have") -> Raster:
-    """The raster if it has so many channels, or is grey that was saved as colour; or else an error."""
-    values = raster.values
-    if raster.channels == channels:
-        return raster
-    if (channels, raster.channels) == (1, 3) and (values[..., 1:] == values[..., :1]).all():
-        return replace(raster, values=values[..., :1], is_rgb=False)
+def with_channels(source: Source, channels: int, whose: str = "the model's images have") -> Source:
+    """The source if it has so many channels, or is grey that was saved as colour; or else an error."""
+    values = source.values
+    if source.channels == channels:
+        return source
+    if (channels, source.channels) == (1, 3) and (values[..., 1:] == values[..., :1]).all():
+        grey = replace(source.display, is_rgb=False, profile=None)
+        return source.holding(source.bands[..., [0, -1][: 1 + bool(source.alpha)]], display=grey)
     raise SegmenterError(
-        f"{raster.name}: has {counted(raster.channels, 'channel')}, but {whose} {channels}; if its axes were "
+        f"{source.name}: has {counted(source.channels, 'channel')}, but {whose} {channels}; if its axes were "
         "misread, name them with --axes"
     )

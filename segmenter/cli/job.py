@@ -11,12 +11,11 @@ from segmenter.arrays.resample import resize_plane
 from segmenter.arrays.spacing import Spacing
 from segmenter.cli.measuring import Measuring
 from segmenter.energy.problem import Problem
-from segmenter.io.calibration import read_spacing
-from segmenter.io.images import DEFAULT_MAX_PIXELS, read_rgba
+from segmenter.io.images import with_alpha
+from segmenter.io.opening import Reading
+from segmenter.io.pixels import DEFAULT_MAX_PIXELS, notice
 from segmenter.io.provenance import Stamp
-from segmenter.io.rasters import Reading, read_raster
 from segmenter.methods.base import Loaded, Method
-from segmenter.methods.trained import Trained
 from segmenter.outputs.files import (
     Outputs,
     cutout_picture,
@@ -45,32 +44,33 @@ class Job:
     axes: str | None = None
 
     def __call__(self, item: tuple[Path, Outputs]) -> dict[str, Any]:
-        source, paths = item[0], item[1].paths
-        reading = Reading(self.axes, self.max_pixels, self.measuring.pixel_size)
-        loaded, stamp = self.method.load(source, reading), Stamp.of(source)
+        (path, outputs), paths = item, item[1].paths
+        reading = Reading(self.axes, self.max_pixels, self.measuring.pixel_size, outputs.series)
+        loaded, stamp = self.method.load(path, reading), Stamp.of(path, outputs.series)
         if isinstance(loaded, Loaded) and paths.keys() & {"smoothed", "probabilities", "report"}:
             problem = loaded.pose()
             result = problem.solve(self.method.energy)
             self._write_extras(stamp, problem, paths)
         else:
             result = loaded.segment()
-        result, image = result.above(self.min_confidence), loaded.picture
+        result, image, source = result.above(self.min_confidence), loaded.picture, loaded.source
+        if result.missing is not None and result.missing.all():
+            notice(f"{source.name}: has no data in any pixel, so none is labelled")
         if cutout := paths.pop("cutout", None):
-            rgba = (
-                read_rgba(source, max_pixels=self.max_pixels) if read_raster(source, reading).pixels else None
-            )
-            save_png(cutout_picture(image if rgba is None else rgba, result, self.background), cutout, stamp)
+            shown = with_alpha(source)
+            shown = shown if shown is not None else source.shown() if source.display.has_table else image
+            save_png(cutout_picture(shown, result, self.background), cutout, stamp)
         if result.stack:
             from segmenter.outputs.stack_files import write_stacks
 
-            spacing = reading.spacing or read_spacing(source, 3) or read_spacing(source) or Spacing()
+            spacing = reading.spacing or source.scale().spacing(3) or source.scale().spacing() or Spacing()
             write_stacks(image, result, spacing, paths, stamp)
         else:
             write_pictures(image, result, paths, stamp)
         if paths.keys() & {"table", "outlines"}:
-            channels = self.method.model.channels if isinstance(self.method, Trained) else 0
-            count = self.measuring.write(source, result, paths, stamp, self.background, reading, channels)
-            return describe(result) | {"objects": count}
+            return describe(result) | {
+                "objects": self.measuring.write(source, result, paths, stamp, self.background)
+            }
         return describe(result)
 
     def _write_extras(self, stamp: Stamp, problem: Problem, paths: dict[str, Path]) -> None:
@@ -90,7 +90,7 @@ class Job:
 
 def describe(result: Result) -> dict[str, Any]:
     """A result as plain data."""
-    outcome, legend = result.outcome, result.legend
+    outcome, legend, confidence = result.outcome, result.legend, result.known_confidence
     return {
         "width": result.indices.shape[-1],
         "height": result.indices.shape[-2],
@@ -103,8 +103,8 @@ def describe(result: Result) -> dict[str, Any]:
             {"number": legend[index].number, "name": legend[index].name, "share": round(share, 6)}
             for index, share in result.shares.items()
         ],
-        "mean_confidence": round(float(result.confidence.mean(dtype=np.float64)), 4),
-        "unsure": round(np.count_nonzero(result.confidence < UNSURE) / result.confidence.size, 4),
+        "mean_confidence": round(float(confidence.mean(dtype=np.float64)), 4),
+        "unsure": round(np.count_nonzero(confidence < UNSURE) / confidence.size, 4),
         "unlabelled": round(max(0.0, 1 - sum(result.shares.values())), 6),
         "energy": result.energy,
         "value": outcome.value,

@@ -10,7 +10,7 @@ from segmenter.errors import UsageError
 if TYPE_CHECKING:
     from segmenter.cli.options import Options
     from segmenter.io.provenance import Stamp
-    from segmenter.io.rasters import Reading
+    from segmenter.io.source import Source
     from segmenter.result import Result
 
 
@@ -33,26 +33,21 @@ class Measuring:
 
     def write(
         self,
-        source: Path,
+        source: "Source",
         result: "Result",
         paths: dict[str, Path],
         stamp: "Stamp",
         background: str | None,
-        reading: "Reading",
-        channels: int,
     ) -> int:
         """Write those of the files that `paths` names, and return the number of objects."""
-        from segmenter.io.calibration import read_spacing
-        from segmenter.outputs.measuring import find_objects, stored_values
+        from segmenter.outputs.measuring import find_objects
         from segmenter.outputs.object_files import write_measurements, write_outlines
 
-        spacing = self.pixel_size or read_spacing(source, 2 + (result.stack == "volume"))
-        found = find_objects(result, None, spacing, self.split_touching, background)
+        found = find_objects(result, None, self.pixel_size, self.split_touching, background, source)
         if "table" in paths:
-            measured = found.measure(
-                stored_values(source, result.indices.shape, reading, channels), result.confidence
+            write_measurements(
+                found.measure(source, result.confidence), paths["table"], paths["objects"], stamp
             )
-            write_measurements(measured, paths["table"], paths["objects"], stamp)
         if "outlines" in paths:
             write_outlines(found.outlines(), paths["outlines"], stamp)
         return len(found.owners)

@@ -57,6 +57,12 @@ MUCH_UNSURE = 0.1
 @shared.stack
 @shared.axes
 @click.option(
+    "--series",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Only this series or position of each file (default: all).",
+)
+@click.option(
     "--min-confidence",
     type=click.FloatRange(0, 1),
     metavar="P",
@@ -89,7 +95,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     from segmenter.cli.job import Job
     from segmenter.cli.measuring import Measuring
     from segmenter.io.axes import check_axes
-    from segmenter.io.finding import find_images
+    from segmenter.io.finding import find_images, find_series
     from segmenter.outputs.files import USUAL
     from segmenter.outputs.placing import is_done, place_outputs
     from segmenter.support.compiling import announce_compilation
@@ -101,16 +107,19 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     stacked = bool(getattr(method, "stacking", None))
     measuring, found, folder = Measuring.of(options, stacked), find_images(inputs), options["output"]
     aids = [options[name] for name in ("probabilities", "scribbles") if options[name]]
-    if aids and len(found.images) > 1:
-        raise UsageError(f"{aids[0]}: belongs to one image, but {len(found.images)} were given")
+    sources = find_series(found.images, stacked, options.get("series"))
+    if aids and len(sources) > 1:
+        choice = "; choose one of the file's with --series" * (len(found.images) == 1)
+        raise UsageError(f"{aids[0]}: belongs to one image, but {len(sources)} were given{choice}")
+    found, series = found._replace(images=[path for path, _ in sources]), [number for _, number in sources]
     if folder and folder.is_file():
         raise UsageError(f"{folder}: is a file, but -o names a folder")
     if options["scheduler"]:
         found = found._replace(images=[path.absolute() for path in found.images])
     kinds = (*USUAL, *(kind for flag, extras in _EXTRAS.items() if options.get(flag) for kind in extras))
-    items = list(zip(found.images, place_outputs(found, folder, kinds, aids, stacked), strict=True))
-    pictures = {str(image): outputs.paths["objects"] for image, outputs in items if "objects" in kinds}
-    summary = _summary_path(inputs, folder or found.root) if pictures else None
+    items = list(zip(found.images, place_outputs(found, folder, kinds, aids, stacked, series), strict=True))
+    pictures = {_name(item): item[1].paths["objects"] for item in items if "objects" in kinds}
+    summary = _summary_path(inputs, folder or found.root, len(items)) if pictures else None
     if options["skip_existing"]:
         items = [item for item in items if not is_done(*item)]
         say(f"Skipping {len(found.images) - len(items)} of {len(found.images)}: already done.", error=True)
@@ -129,10 +138,9 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
                 axes,
             ),
             items,
-            [item[0] for item in items],
+            list(map(_name, items)),
         ):
-            image, outputs = items[position]
-            _show(image, record, outputs.paths, options["as_json"], brief=len(items) > 1)
+            _show(items[position], record, options["as_json"], brief=len(items) > 1)
     finally:
         for name, message in batch.failures if options["as_json"] else ():
             say_json({"image": name, "error": message})
@@ -146,13 +154,19 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     return code
 
 
-def _summary_path(inputs: tuple[str, ...], folder: Path) -> Path | None:
-    """Where the table of all images goes. A run on one file only updates a table that is there."""
+def _name(item: tuple[Path, "Outputs"]) -> str:
+    from segmenter.io.provenance import series_name
+
+    return series_name(item[0], item[1].series)
+
+
+def _summary_path(inputs: tuple[str, ...], folder: Path, images: int) -> Path | None:
+    """Where the table of all images goes. A run on one image only updates a table that is there."""
     from segmenter.io.atomic import check_destination
     from segmenter.outputs.object_files import summary_path
 
     path = summary_path(folder)
-    if len(inputs) == 1 and Path(inputs[0]).is_file() and not path.exists():
+    if len(inputs) == 1 == images and Path(inputs[0]).is_file() and not path.exists():
         return None
     check_destination(path)
     return path
@@ -174,15 +188,17 @@ def _writable(
                 checked.add(home)
             kept.append((image, outputs))
         except SegmenterError as error:
-            failures.append((str(image), str(error)))
+            failures.append((_name((image, outputs)), str(error)))
     return kept
 
 
-def _show(image: Path, record: dict[str, Any], paths: dict[str, Path], as_json: bool, brief: bool) -> None:
+def _show(item: tuple[Path, "Outputs"], record: dict[str, Any], as_json: bool, brief: bool) -> None:
     from segmenter.outputs.overlay import format_share
 
+    image, paths = _name(item), item[1].paths
     if as_json:
-        say_json({"image": str(image), **record, "files": {kind: str(path) for kind, path in paths.items()}})
+        files = {kind: str(path) for kind, path in paths.items()}
+        say_json({"image": str(item[0]), "series": item[1].series, **record, "files": files})
         return
     found = ", ".join(f"{entry['name']} {format_share(entry['share'])}" for entry in record["classes"])
     if record["unlabelled"]:

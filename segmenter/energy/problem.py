@@ -83,6 +83,7 @@ class Problem:
     ) -> None:
         self.image, self.belief, self.settings, self.seed = as_picture(image), belief, settings, seed
         self.calibrations = calibrations or {}
+        self.missing: np.ndarray | None = None  # H x W: pixels to leave unlabelled
         self.seconds = {"classifier": belief.seconds}
         with self._timed("unary"):
             shape = image.shape if image.ndim == 4 else solve_shape(image.shape, settings)
@@ -145,6 +146,7 @@ class Problem:
     def reweighted(self, belief: Belief, settings: Settings) -> "Problem":
         """With other probabilities or weights. It shares the grid and the regions if they are the same."""
         other = Problem(self.image, belief, settings, self.calibrations, self.seed)
+        other.missing = self.missing
         weights = {
             name: getattr(settings, name)
             for name in (
@@ -264,7 +266,9 @@ class Problem:
                 confidence[marks >= 0] = 1
         unused = {"unary": ("grid", "regions"), "pairwise": ("regions",)}.get(energy, ())
         seconds = {stage: time for stage, time in self.seconds.items() if stage not in unused}
-        return Result(indices, confidence, self.belief.classes, energy, solution.outcome, seconds)
+        return Result(indices, confidence, self.belief.classes, energy, solution.outcome, seconds).without(
+            self.missing
+        )
 
 
 def _plausible(belief: Belief) -> np.ndarray:

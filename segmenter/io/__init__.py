@@ -1,1 +1,1 @@
-"""Pixels from files, and atomic writes."""
+"""Sources and their views (pictures, masks, strokes, probabilities), the model file, and atomic writes."""

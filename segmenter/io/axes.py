@@ -1,85 +1,64 @@
-"""Which axes of a stored array are its rows, columns, channels and pages."""
+"""Which axes of a source are its rows, columns, channels and pages, where its file does not say."""
 
-from typing import NamedTuple
-
-import numpy as np
+from dataclasses import replace
 
 from segmenter.errors import SegmenterError, UsageError
+from segmenter.io.source import UNKNOWN, Source
 
 MOST_CHANNELS = 32
 STACKS = ("volume", "frames")
-UNKNOWN = "Q"
 
 
-class Stored(NamedTuple):
-    """An array's shape, with a letter for each axis: Y, X, C for channels, Z, T, or UNKNOWN."""
+def with_axes(source: Source, axes: str) -> Source:
+    """With these letters. Colours and alpha hold only while their axis stays that of the channels."""
+    same_channels = [axis == "C" for axis in axes] == [axis == "C" for axis in source.axes]
+    old = [source.axes[axes.index(axis)] if axis in axes else axis for axis in "ZYX"]
+    letters = "".join(axis if axis in "YX" else "Z" for axis in old)
+    changed = replace(source, axes=axes, is_guess=False, scale=lambda: source.scale().along(letters))
+    if changed.pages != source.pages:
+        changed = replace(changed, own_page=())
+    display = replace(source.display, is_rgb=False, cmyk=False, profile=None, one_at_a_time=False)
+    return changed if same_channels else replace(changed, display=display, alpha="")
 
-    shape: tuple[int, ...]
-    axes: str
-    is_guess: bool = False  # only the shape was recorded, so even Y and X may be other axes
 
-    @classmethod
-    def of_array(cls, shape: tuple[int, ...]) -> "Stored":
-        return cls(shape, UNKNOWN * (len(shape) - 2) + "YX", True)
+def named(source: Source, axes: str) -> Source:
+    """With the letters that the user gave, and no alpha. They may leave out axes of length 1."""
+    shape = source.store.shape
+    letters, long = check_axes(axes), [n for n, size in enumerate(shape) if size > 1]
+    if source.pictorial:
+        return replace(source, alpha="")
+    if len(letters) == len(long) < len(shape):
+        letters = "".join(letters[long.index(n)] if n in long else UNKNOWN for n in range(len(shape)))
+    if len(letters) != len(shape):
+        raise SegmenterError(
+            f"{source.name}: has shape {shape}, which does not fit the axes {axes} of --axes"
+        )
+    return replace(with_axes(source, letters), alpha="")
 
-    def sizes(self, letters: str) -> tuple[int, ...]:
-        return tuple(size for size, axis in zip(self.shape, self.axes, strict=True) if axis in letters)
 
-    @property
-    def plane(self) -> tuple[int, int]:
-        return self.sizes("Y")[0], self.sizes("X")[0]
+def settled(source: Source, channels: int = 0, stacked: bool = False) -> Source:
+    """With the unknown axis that holds the channels named, if there seems to be one.
 
-    @property
-    def channels(self) -> int:
-        return int(np.prod(self.sizes("C")))
+    `channels` is the number expected, or 0. `stacked` says that several pages are expected.
+    """
+    shape, axes = source.store.shape, source.axes
+    if "C" in axes:
+        are_pages = stacked and colours_may_be_pages(source) and channels != source.sizes("C")[0]
+        are_pages &= not source.pages or channels == 1
+        return with_axes(source, axes.replace("C", UNKNOWN)) if are_pages else source
+    fitting = [n for n, axis in enumerate(axes) if axis == UNKNOWN and shape[n] == channels > 1]
+    if source.is_guess and len(shape) > 2:
+        last, others = shape[-1], shape[-3:-1]
+        is_short = 2 * last <= min(*others, 2 * MOST_CHANNELS)
+        could_be_pages = stacked and len(shape) == 3 and last > 4
+        if last == channels or (is_short and not could_be_pages and not fitting):
+            return replace(with_axes(source, axes[:-3] + "YXC"), scale=source.scale)
+    return with_axes(source, axes[: fitting[-1]] + "C" + axes[fitting[-1] + 1 :]) if fitting else source
 
-    @property
-    def page_axes(self) -> str:
-        """The letters of the axes along which there are several pages, in the order of `pages`."""
-        return "".join(self.axes[n] for n in self._page_positions())
 
-    @property
-    def pages(self) -> tuple[int, ...]:
-        return tuple(self.shape[n] for n in self._page_positions())
-
-    def _page_positions(self) -> list[int]:
-        found = [n for n, axis in enumerate(self.axes) if axis not in "YXC" and self.shape[n] > 1]
-        return sorted(found, key=lambda n: self.axes[n] == "Z")
-
-    def named(self, axes: str, name: object) -> "Stored":
-        """With the letters that the user gave. They may leave out axes of length 1."""
-        letters, long = check_axes(axes), [n for n, size in enumerate(self.shape) if size > 1]
-        if len(letters) == len(long) < len(self.shape):
-            letters = "".join(
-                letters[long.index(n)] if n in long else UNKNOWN for n in range(len(self.shape))
-            )
-        if len(letters) != len(self.shape):
-            raise SegmenterError(f"{name}: has shape {self.shape}, which does not fit the axes {axes}")
-        return Stored(self.shape, letters)
-
-    def settled(self, channels: int = 0, stacked: bool = False) -> "Stored":
-        """With the unknown axis that holds the channels named, if there seems to be one.
-
-        `channels` is the number expected, or 0. `stacked` says that several pages are expected.
-        """
-        if "C" in self.axes:
-            return self
-        fitting = [n for n, axis in enumerate(self.axes) if axis == UNKNOWN and self.shape[n] == channels > 1]
-        if self.is_guess and len(self.shape) > 2:
-            last, others = self.shape[-1], self.shape[-3:-1]
-            is_short = 2 * last <= min(*others, 2 * MOST_CHANNELS)
-            could_be_pages = stacked and len(self.shape) == 3 and last > 4
-            if last == channels or (is_short and not could_be_pages and not fitting):
-                return Stored(self.shape, self.axes[:-3] + "YXC")
-        if fitting:
-            return Stored(self.shape, self.axes[: fitting[-1]] + "C" + self.axes[fitting[-1] + 1 :])
-        return self
-
-    def arranged(self, array: np.ndarray) -> np.ndarray:
-        """An array of this shape as pages x H x W x C."""
-        first = [*self._page_positions(), self.axes.index("Y"), self.axes.index("X")]
-        moved = np.moveaxis(array.reshape(self.shape), first, range(len(first)))
-        return moved.reshape(*self.pages, *self.plane, self.channels)
+def colours_may_be_pages(source: Source) -> bool:
+    """Unless it is told otherwise, tifffile saves any three or four planes as the colours of one image."""
+    return source.is_guess and source.display.is_rgb and source.axes.endswith("CYX")
 
 
 def check_axes(axes: str) -> str:

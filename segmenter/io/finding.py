@@ -8,8 +8,14 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from segmenter.io.images import IMAGE_SUFFIXES, is_own_output
-from segmenter.io.provenance import read_stamp
+from segmenter.errors import SegmenterError
+from segmenter.io.pixels import notice
+from segmenter.io.provenance import LABELS_FOLDER, is_own_output, read_stamp
+from segmenter.io.readers import is_image_file, open_file
+from segmenter.io.text import counted, some
+
+_OWN_ENDINGS = (".probabilities.npy", ".report.html", ".objects.csv")
+_SIDECARS = (".ovr", ".msk")  # GDAL's reduced copies and masks, which are TIFF files
 
 
 class Found(NamedTuple):
@@ -19,9 +25,9 @@ class Found(NamedTuple):
 
 
 def find_images(arguments: Sequence[str | Path]) -> Found:
-    """Folders are searched at any depth, without hidden files or our own outputs."""
+    """Folders are searched at any depth, without hidden files or our own. A notice names others left out."""
     images: dict[str, Path] = {}
-    anchors = []
+    anchors, left_out = [], []
     problems: list[tuple[Path, str]] = []
 
     def unreadable(error: OSError) -> None:
@@ -29,46 +35,83 @@ def find_images(arguments: Sequence[str | Path]) -> Found:
 
     for argument in arguments:
         path, earlier = Path(argument), len(problems)
+        if len(arguments) > 1 and (_is_own(path) or path.suffix == ".geojson"):
+            continue  # the shell's `*` brought back what an earlier run wrote
         if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, this takes any name
-            anchor, found = path, list(_walk(path, unreadable))
+            anchor, files = path, list(_walk(path, unreadable))
         elif not os.path.lexists(path) and glob.has_magic(str(argument)):
             anchor = Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
             _try_folders(path, unreadable)
             matches = map(Path, sorted(glob.glob(str(argument), recursive=True)))  # noqa: PTH207
-            found = [
-                image
+            files = [
+                file
                 for match in matches
-                for image in (_walk(match, unreadable) if os.path.isdir(match) else [match])  # noqa: PTH112
-                if _wanted(image)
+                for file in (_walk(match, unreadable) if os.path.isdir(match) else [match])  # noqa: PTH112
             ]
-        elif len(arguments) > 1 and _is_leftover(path):
-            continue  # the shell's `*` brought back what an earlier run wrote
         else:
-            anchor, found = path.parent, [path]
-        if found:
+            anchors.append(absolute_path(path.parent))
+            images[str(absolute_path(path))] = path
+            continue
+        others = {
+            file: _is_wanted(file) for file in files if not file.name.startswith(".") and not _is_own(file)
+        }
+        left_out += [file for file, is_wanted in others.items() if not is_wanted]
+        if found := [file for file, is_wanted in others.items() if is_wanted]:
             anchors.append(absolute_path(anchor))
-        elif len(problems) == earlier:
-            problems.append((path, f"{argument}: no images found"))
+        elif len(problems) == earlier and (others or not files or len(arguments) == 1):
+            problems.append(
+                (path, f"{argument}: no images found" + f" among {some(others, 3)}" * bool(others))
+            )
         images |= {str(absolute_path(image)): image for image in found}
+    if images and (left_out := [file for file in left_out if str(absolute_path(file)) not in images]):
+        notice(f"Left out {counted(len(left_out), 'file')}, as no image that can be used: {some(left_out)}")
     if not images and not problems:
         problems = [(Path(arguments[0]), f"{arguments[0]}: only results of an earlier run were given")]
     root = Path(os.path.commonpath(anchors)) if anchors else Path()
     return Found(list(images.values()), root, list(dict.fromkeys(problems)))
 
 
+def find_series(images: Sequence[Path], stacked: bool, only: int | None = None) -> list[tuple[Path, int]]:
+    """Each file with the number of each of its sources. One that spans files is listed once.
+
+    Unless they are `stacked`, files that begin with different pages of a source count as different images.
+    """
+    found: dict[object, tuple[Path, int]] = {}
+    repeats = []
+    for image in images:
+        try:
+            sources = [source for source in open_file(image) if only in (None, source.series)]
+        except SegmenterError:  # which is told when its turn comes
+            sources = []
+        for source in sources:
+            files = frozenset(map(absolute_path, source.files)) or image
+            key = files, source.series, () if stacked else source.own_page
+            if found.setdefault(key, (image, source.series))[0] != image:
+                repeats.append(image)
+        if not sources:
+            found[image] = image, only or 1
+    if repeats := list(dict.fromkeys(repeats)):
+        notice(f"Read with the first file of their set, and not again by themselves: {some(repeats)}")
+    return list(found.values())
+
+
 def absolute_path(path: Path) -> Path:
     return Path(os.path.normpath(path.absolute()))
 
 
-def _is_leftover(path: Path) -> bool:
-    return path.name.endswith((".probabilities.npy", ".report.html", ".objects.csv", ".geojson")) or (
-        bool(re.fullmatch(r"summary(\.new\d*)?\.csv", path.name))
-        or (is_own_output(path) and bool(read_stamp(path)))
+def _is_own(path: Path) -> bool:
+    """Whether we wrote it: a result under any name, a table, a figure or painted labels."""
+    in_labels = any(
+        folder.name == LABELS_FOLDER and os.path.exists(folder / "classes.json")  # noqa: PTH110 - never raises
+        for folder in (path, *path.parents)
     )
+    is_table = bool(re.fullmatch(r"summary(\.new\d*)?\.csv", path.name))
+    return in_labels or is_table or path.name.endswith(_OWN_ENDINGS) or read_stamp(path) is not None
 
 
-def _wanted(path: Path) -> bool:
-    return path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".") and not is_own_output(path)
+def _is_wanted(path: Path) -> bool:
+    """Another program's `a.mask.png` is no specimen either."""
+    return not is_own_output(path) and path.suffix.lower() not in _SIDECARS and is_image_file(path)
 
 
 def _try_folders(pattern: Path, on_error: Callable[[OSError], None]) -> None:
@@ -86,4 +129,6 @@ def _try_folders(pattern: Path, on_error: Callable[[OSError], None]) -> None:
 def _walk(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
     for parent, folders, files in os.walk(folder, onerror=on_error):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from filter(_wanted, (Path(parent, name) for name in sorted(files)))
+        yield from (Path(parent, name) for name in sorted(files))
+        for link in (Path(parent, name) for name in folders if Path(parent, name).is_symlink()):
+            notice(f"{link}: is a link to a folder, so is left out; name it to include it")

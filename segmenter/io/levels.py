@@ -3,6 +3,8 @@
 import numpy as np
 
 _USUAL_DEPTHS = (8, 10, 12, 14, 16)
+_FEW = 0.005
+"""The share of an image that hot pixels may be."""
 
 
 def to_bytes(values: np.ndarray, bits: int | None = None, white: int | None = None) -> np.ndarray:
@@ -45,8 +47,16 @@ def _from_integers(values: np.ndarray) -> np.ndarray:
         rest = int(values.max(where=values < high, initial=0))
         if rest < 4096:
             values, high = np.minimum(values, 4095), 4095
-    depth = next(depth for depth in _USUAL_DEPTHS if high < 2**depth)
-    return (values >> (depth - 8)).astype(np.uint8)
+    depth = next(depth for depth in _USUAL_DEPTHS if high < 2**depth or _are_hot(values >= 2**depth, high))
+    return np.minimum(values >> (depth - 8), 255).astype(np.uint8)
+
+
+def _are_hot(bright: np.ndarray, high: int) -> bool:
+    """Whether pixels are too few to set the range, and either make no patch or barely exceed a byte."""
+    if bright.ndim < 2 or np.count_nonzero(bright) > _FEW * bright.size:
+        return False
+    pairs = bright[1:] & bright[:-1]
+    return high < 512 or not (pairs[:, 1:] & pairs[:, :-1]).any()
 
 
 def _from_floats(values: np.ndarray) -> np.ndarray:
@@ -77,15 +87,3 @@ def _stretch(values: np.ndarray, black: float, white: float) -> np.ndarray:
     scaled -= black
     scaled *= 255 / ((white - black) or 1)
     return np.rint(scaled, out=scaled).clip(0, 255, out=scaled).astype(np.uint8)
-
-
-def fits_bytes(values: np.ndarray) -> bool:
-    """Whether `values` are 8-bit data, perhaps in a wider type, so that `to_bytes` loses nothing."""
-    if values.dtype.itemsize == 1:
-        return values.dtype != np.int8
-    some = values.flat[:: values.size // 100_000 | 1].astype(np.float64)
-    high = values.max()
-    if not (values.min() >= 0 and high <= 65535):
-        return False
-    factor = 255 if high <= 1 else 1 if high <= 255 else 1 / 257
-    return bool(np.abs(some * factor - np.rint(some * factor)).max() < 1e-3)

@@ -11,10 +11,11 @@ import numpy as np
 from segmenter.classes import Classes
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import JPEG_TOLERANCE, nearest, pack, pack_array
-from segmenter.io.images import read_pixels
 from segmenter.io.levels import to_bytes
-from segmenter.io.pixels import Pixels, size_text
-from segmenter.io.stacks import ARRAY_SUFFIXES, read_array, read_tiff_stack
+from segmenter.io.mask_pages import as_stack, mask_page, stack_page
+from segmenter.io.opening import open_source
+from segmenter.io.pixels import full_palette, size_text
+from segmenter.io.source import Source
 
 CLEAR = -(2**31)  # the value of a transparent pixel, or of one that holds NaN
 GREY_STEP = 0x010101  # a grey level times this is its packed colour
@@ -87,72 +88,42 @@ def solid_pixels(values: np.ndarray, reach: int = 1, roughly: bool = False) -> n
 
 def read_mask(path: Path, max_pixels: float) -> Mask:
     """The upright values of a mask file: an image or a NumPy array."""
-    return as_mask(read_mask_pixels(path, max_pixels), path)
+    return as_mask(mask_page(path, max_pixels))
 
 
-def read_mask_stack(path: Path, plane: tuple[int, ...], max_pixels: float) -> Mask:
-    """The pages of a TIFF or a NumPy file as one tall mask, as stored. `plane` is the size of a page."""
-    array = (read_array if path.suffix.lower() in ARRAY_SUFFIXES else read_tiff_stack)(path, max_pixels)
-    if array is None:
-        return read_mask(path, max_pixels)
-    array = np.asarray(array).squeeze()
-    is_colour = array.shape[-3:-1] == tuple(plane) != array.shape[-2:] and array.shape[-1] in (3, 4)
-    return as_mask(Pixels(array.reshape(-1, *array.shape[-1 - is_colour :])), path)
+def read_labels(path: Path, shape: tuple[int, ...], max_pixels: float) -> Mask:
+    """The mask of an image of this `shape`. That of a stack is one tall mask, with its pages as stored."""
+    source = open_source(path, numpy_files=True)
+    if len(shape) == 2:
+        return as_mask(mask_page(source, max_pixels, class_planes=True))
+    if (stack := as_stack(source, shape)) is None:
+        raise SegmenterError(f"{path}: the mask is not a stack of its image's shape, {shape}")
+    return as_mask(stack_page(stack, max_pixels))
 
 
-def read_mask_pixels(path: Path, max_pixels: float) -> Pixels:
-    """As `read_pixels`, but also for a NumPy file, which may have a plane for each class."""
-    if path.suffix.lower() not in ARRAY_SUFFIXES or (array := read_array(path, max_pixels)) is None:
-        return read_pixels(path, max_pixels=max_pixels)
-    if array.ndim > 2:
-        array = array.squeeze()
-    is_picture = array.ndim == 3 and array.shape[2] in (3, 4) and array.dtype == np.uint8 and array.max() > 1
-    return Pixels(np.array(array) if array.ndim == 2 or is_picture else from_one_hot(array, path))
-
-
-def from_one_hot(array: np.ndarray, name: object) -> np.ndarray:
-    """H x W class numbers from a binary plane for each class, on the shorter of the first and last axes.
-
-    Planes that cover every pixel are numbered from 0. Otherwise 0 is the rest, and they start at 1.
-    """
-    if array.ndim == 3:
-        planes = array if array.shape[0] <= array.shape[2] else np.moveaxis(array, 2, 0)
-        on = planes > 0
-        claims = on.sum(axis=0)
-        if claims.max() <= 1 and len(np.unique(planes[on])) <= 1:
-            return on.argmax(axis=0) if claims.all() else np.where(claims, on.argmax(axis=0) + 1, 0)
-    raise SegmenterError(
-        f"{name}: has shape {array.shape}, but is not a black-and-white plane for each class with no "
-        "overlaps; save it as one plane of class numbers"
-    )
-
-
-def is_cut_out(pixels: Pixels, image: np.ndarray) -> bool:
-    """Whether `pixels` are `image` itself with parts made transparent."""
-    if pixels.array.shape != (*image.shape[:2], 4):
+def is_cut_out(page: Source, image: np.ndarray) -> bool:
+    """Whether `page` is `image` itself with parts made transparent."""
+    if page.bands.shape != (*image.shape[:2], 4):
         return False
-    alpha = pixels.array[..., 3]
+    alpha = page.bands[..., 3]
     shown = alpha > alpha.max() / 2
     if shown.all() or not shown.any():
         return False
-    difference = np.abs(to_bytes(pixels.array[shown][:, :3]).astype(np.int16) - image[shown])
+    difference = np.abs(to_bytes(page.bands[shown][:, :3]).astype(np.int16) - image[shown])
     return bool((difference.max(axis=1) < 8).mean() > 0.9)
 
 
-def as_mask(pixels: Pixels, name: object) -> Mask:
-    """What stored pixels hold as a mask. Colour images that hold only greys count as grey."""
-    if pixels.palette is not None:
-        return Mask(pixels.array.astype(np.int32), Kind.PALETTE, pixels.palette)
-    array = np.atleast_3d(pixels.array)
-    alpha = None
-    if array.shape[2] in (2, 4):
-        array, alpha = array[..., :-1], array[..., -1]
-    grey = _as_grey(array, pixels.lossy)
-    if grey is None and pixels.lossy:
+def as_mask(page: Source) -> Mask:
+    """What a `mask_page` holds. Colour images that hold only greys count as grey."""
+    if (palette := page.display.palette) is not None:
+        return Mask(page.bands[..., 0].astype(np.int32), Kind.PALETTE, full_palette(palette, page.bands))
+    array, alpha = page.values, page.bands[..., -1] if page.alpha else None
+    grey = _as_grey(array, page.lossy)
+    if grey is None and page.lossy:
         array = _ROUNDED[to_bytes(array)]
-    values = pack_array(to_bytes(array)) if grey is None else _whole_numbers(name, grey)
-    if grey is not None and pixels.no_data not in (None, 0, 1, 255):  # those three are often classes too
-        values[grey == pixels.no_data] = CLEAR
+    values = pack_array(to_bytes(array)) if grey is None else _whole_numbers(grey)
+    if grey is not None and page.no_data not in (None, 0, 1, 255):  # those three are often classes too
+        values[grey == page.no_data] = CLEAR
     if alpha is not None and alpha.min() < alpha.max():
         shown = alpha > alpha.max() / 2
         if _is_photograph(values[shown]):
@@ -160,7 +131,7 @@ def as_mask(pixels: Pixels, name: object) -> Mask:
         values[~shown] = CLEAR
     elif alpha is not None and not alpha.any() and values.min() == values.max():
         values[:] = CLEAR
-    return Mask(values, Kind.COLOUR if grey is None else Kind.GREY, lossy=pixels.lossy)
+    return Mask(values, Kind.COLOUR if grey is None else Kind.GREY, lossy=page.lossy)
 
 
 def read_prediction(
@@ -172,9 +143,7 @@ def read_prediction(
     """
     limit = max(4 * math.prod(shape), 50_000_000)
     if stacked:
-        mask = read_mask_stack(Path(path), shape[-2:], limit)
-        if mask.values.shape != (math.prod(shape[:-1]), shape[-1]):
-            raise SegmenterError(f"{path}: the mask is not a stack of its image's shape, {shape}")
+        mask = read_labels(Path(path), shape, limit)
         mask = replace(mask, values=mask.values.reshape(shape))
     elif (mask := read_mask(Path(path), limit)).values.shape != tuple(shape[:2]):
         raise SegmenterError(
@@ -218,9 +187,7 @@ def _as_grey(array: np.ndarray, lossy: bool) -> np.ndarray | None:
     return red if array.dtype == np.uint8 and red.max() < 32 and not (green.any() or blue.any()) else None
 
 
-def _whole_numbers(name: object, grey: np.ndarray) -> np.ndarray:
-    if grey.dtype.kind == "c":
-        raise SegmenterError(f"{name}: holds complex numbers, not classes")
+def _whole_numbers(grey: np.ndarray) -> np.ndarray:
     if grey.dtype.kind != "f":
         return grey.astype(np.int32)
     missing = ~(np.abs(grey.astype(np.float64)) < 2**31)

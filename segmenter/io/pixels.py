@@ -1,6 +1,8 @@
-"""What the decoders give: the values stored in an image file, and its size and orientation."""
+"""What all reading shares: the size of an image and its limit, notices, and one-line errors."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,32 +15,11 @@ Shape = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Pixels:
-    """Stored values, without scaling or colour management.
-
-    `array` is H x W (grey values or palette indices) or H x W x 2, 3 or 4 (grey and alpha, RGB, RGBA).
-    One-bit images hold 0 and 255.
-    """
-
-    array: np.ndarray
-    palette: np.ndarray | None = None  # N x 4 uint8 RGBA, with a row for every index in `array`
-    lossy: bool = False  # the compression may have changed values
-    profile: bytes | None = None  # embedded ICC profile
-    cmyk: bool = False  # the four channels are inks; never so after `read_pixels`
-    inverted: bool = False  # zero is shown as white
-    bits: int | None = None  # bits a sample, where the file declares fewer than its type holds
-    white: int | None = None  # the value of white, where the file declares one that is no number of bits
-    no_data: float | None = None  # the value that marks missing samples
-
-
-@dataclass(frozen=True)
 class Header:
-    """What is known of an image without decoding it."""
+    """The size of a page."""
 
     stored_shape: Shape
     orientation: int = 1  # EXIF, 1 to 8
-    pages: int = 1  # of a TIFF, without thumbnails
-    bands: int = 1  # of a TIFF, where they are not colours or alpha
 
     @property
     def shape(self) -> Shape:
@@ -47,15 +28,16 @@ class Header:
         return (width, height) if self.orientation >= 5 else (height, width)
 
 
-def turn_upright(array: np.ndarray, orientation: int) -> np.ndarray:
-    """A view of a stored `array` as it is shown under an EXIF `orientation`."""
+def turn_upright(array: np.ndarray, orientation: int, axis: int = 0) -> np.ndarray:
+    """A view of a stored `array` as it is shown under an EXIF `orientation`. Its rows are along `axis`."""
     if orientation >= 5:
-        array = array.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
-        array = array[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        array = array[::-1]
-    return array
+        array = array.swapaxes(axis, axis + 1)
+    return np.flip(array, tuple(axis + n for n, is_flipped in enumerate(flips(orientation)) if is_flipped))
+
+
+def flips(orientation: int) -> tuple[bool, bool]:
+    """Whether the upright rows, and the upright columns, are stored in reverse."""
+    return orientation in (3, 4, 7, 8), orientation in (2, 3, 6, 7)
 
 
 def valid_orientation(tag: object) -> int:
@@ -93,5 +75,19 @@ def notice(message: str) -> None:
     logging.getLogger("segmenter").warning("%s", message)
 
 
-def notice_pages(name: object, count: int, used: int = 1) -> None:
-    notice(f"{name}: has {count} pages; using page {used} (--stack frames or --stack volume uses all)")
+@contextmanager
+def explained(name: object, what: str = "image") -> Iterator[None]:
+    """Turn a decoder's failure into one line. Decoders raise nearly every type on damaged data."""
+    try:
+        yield
+    except SegmenterError:
+        raise
+    except FileNotFoundError as error:
+        raise SegmenterError(f"{name}: no such file") from error
+    except MemoryError as error:
+        raise SegmenterError(f"{name}: not enough memory to read the {what}") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise SegmenterError(f"{name}: cannot read: {error.strerror}") from error
+        detail = " ".join(str(error).split()) or type(error).__name__
+        raise SegmenterError(f"{name}: the {what} is truncated or damaged ({detail})") from error

@@ -10,12 +10,13 @@ from segmenter.arrays.resample import resize_plane, shape_within
 from segmenter.arrays.rows import softmax
 from segmenter.classes import Classes, numbered_classes
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.decode import decode_pillow
-from segmenter.io.images import DEFAULT_MAX_PIXELS, read_pixels
 from segmenter.io.marks import is_graded, read_trimap
-from segmenter.io.pixels import Pixels, check_size
+from segmenter.io.mask_pages import mask_page, stored_array
+from segmenter.io.opening import open_source
+from segmenter.io.pixels import DEFAULT_MAX_PIXELS
+from segmenter.io.readers import open_file
+from segmenter.io.readers.arrays import ARRAY_SUFFIXES
 from segmenter.io.rough_masks import RoughMask, is_picture, read_rough_mask
-from segmenter.io.stacks import read_array, read_tiff_stack
 
 ProbabilitySource = str | os.PathLike[str] | Image.Image | np.ndarray
 AXES = ("first", "last")
@@ -58,12 +59,11 @@ def read_class_probabilities(
     if isinstance(source, str | os.PathLike):
         rough = _load(Path(name), max_pixels, image, scores)
     elif isinstance(source, Image.Image):
-        check_size(name, source.size[::-1], max_pixels)
-        rough = read_rough_mask(decode_pillow(source), name, image)
+        rough = read_rough_mask(mask_page(open_source(source, name=name), max_pixels), name, image)
     else:
         array = np.asarray(source)
         drawn = array.dtype == np.uint8 and is_picture(array, scores) and _fits(array.shape[:2], shape)
-        rough = read_rough_mask(Pixels(array), name, image) if drawn else RoughMask(array)
+        rough = read_rough_mask(open_source(array), name, image) if drawn else RoughMask(array)
     planes, numbers = _interpret(rough, shape, axis, "labels" if rough.classes else kind, name)
     return planes, rough.classes or numbered_classes(numbers)
 
@@ -103,12 +103,15 @@ def _interpret(
 
 def _load(path: Path, max_pixels: float, image: np.ndarray | None, scores: bool) -> RoughMask:
     """If the user has said that it holds `scores`, the channels of a colour TIFF are classes."""
-    if (array := read_array(path, max_pixels)) is not None:
-        return RoughMask(array)
-    stack = read_tiff_stack(path, max_pixels)
-    if stack is not None and not is_picture(stack, scores):
-        return RoughMask(stack)
-    return read_rough_mask(read_pixels(path, max_pixels=max_pixels), path, image)
+    source, *others = open_file(path, numpy_files=True)
+    if others or source.incomplete:
+        raise SegmenterError(f"{path}: its pages differ in size, or are not one whole stack")
+    is_array = path.suffix.lower() in ARRAY_SUFFIXES
+    if is_array or (not source.pictorial and sum(side > 1 for side in source.store.shape) > 2):
+        array = stored_array(source, max_pixels)
+        if is_array or not is_picture(array, scores):
+            return RoughMask(array)
+    return read_rough_mask(mask_page(source, max_pixels), path, image)
 
 
 def _fits(size: tuple[int, ...], shape: tuple[int, ...]) -> bool:

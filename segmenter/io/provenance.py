@@ -14,6 +14,16 @@ SOURCE_KEY = "segmenter source"
 STAMP_KEY = "segmenter stamp"
 _STAMP = re.compile(rb"segmenter-source:([0-9a-f]{32}):([0-9a-f]{32}):([\w.~%-]+);")
 _REACH = 4096
+LABELS_FOLDER = "painted-labels"
+_PICTURE_ENDINGS = (
+    ".mask.png",
+    ".confidence.png",
+    ".overlay.png",
+    ".cutout.png",
+    ".smoothed.png",
+    ".objects.tif",
+)
+_STACK_ENDINGS = (".mask.tif", ".confidence.tif")
 
 
 @dataclass(frozen=True)
@@ -25,17 +35,34 @@ class Stamp:
     place: str = ""
 
     @classmethod
-    def of(cls, image: Path) -> "Stamp":
+    def of(cls, image: Path, series: int = 1) -> "Stamp":
         """The stamp for results of `image`. If it cannot be read, the stamp has no `content`."""
+        name = series_name(image.name, series)
         place = hashlib.sha256(os.fsencode(os.path.realpath(image))).hexdigest()[:32]
         if not os.path.isfile(image) or not os.access(image, os.R_OK):  # noqa: PTH113 - never raises
-            return cls(image.name, "", place)
+            return cls(name, "", place)
         with image.open("rb") as file:
-            return cls(image.name, hashlib.file_digest(file, "sha256").hexdigest()[:32], place)
+            return cls(name, hashlib.file_digest(file, "sha256").hexdigest()[:32], place)
 
     def __str__(self) -> str:
         """ASCII text that needs no escaping. It must lie within 4 kB of either end of a file."""
         return f"segmenter-source:{self.content}:{self.place}:{quote(os.fsencode(self.name))};"
+
+
+def series_name(file: object, series: int) -> str:
+    """What a source is called. The first of a file is called as the file is."""
+    return f"{file}" if series == 1 else f"{file} (series {series})"
+
+
+def is_own_output(path: Path) -> bool:
+    """Whether `path` is named like a file that `segment` writes. A stack must have its stamp too."""
+    name = path.name.lower()
+    return name.endswith(_PICTURE_ENDINGS) or (name.endswith(_STACK_ENDINGS) and read_stamp(path) is not None)
+
+
+def is_own_mask(path: Path) -> bool:
+    """Whether `path` is named like a mask that `segment` writes."""
+    return path.name.lower().endswith((".mask.png", ".mask.tif"))
 
 
 def read_stamp(path: Path) -> Stamp | None:

@@ -11,7 +11,7 @@ from segmenter.io.colours import JPEG_TOLERANCE, hex_text, nearest, pack, unpack
 from segmenter.io.levels import to_bytes
 from segmenter.io.marks import common_colours
 from segmenter.io.masks import CLEAR, GREY_STEP, Kind, Mask, Runs, as_mask, is_cut_out, solid_pixels
-from segmenter.io.pixels import Pixels
+from segmenter.io.source import Source
 
 _MOST_COLOURS = 256
 
@@ -36,23 +36,23 @@ def is_picture(array: np.ndarray, only_grey: bool = False) -> bool:
     return not any((np.abs(sums / full - 1) < 0.05).mean() > 0.9 for full in (100, 255))
 
 
-def read_rough_mask(pixels: Pixels, name: object, image: np.ndarray | None = None) -> RoughMask:
-    """Read `pixels` as a dataset's mask is read, but keep the precision of grey levels and alpha."""
-    array = np.atleast_3d(pixels.array if pixels.palette is None else pixels.palette[pixels.array])
-    if pixels.palette is None and array.shape[2] == 1:
+def read_rough_mask(page: Source, name: object, image: np.ndarray | None = None) -> RoughMask:
+    """Read a `mask_page` as a dataset's mask is read, but keep the precision of grey levels and alpha."""
+    array, shown = page.display.looked_up(page.bands), page.display
+    if array.shape[2] == 1:
         levels = array[..., 0]
-        if pixels.no_data is not None:
-            levels = np.where(levels == pixels.no_data, 0, levels)
-        if levels.max() > 32 and (pixels.white or pixels.bits):
-            levels = to_bytes(levels, pixels.bits, pixels.white)
-        return RoughMask(levels, pixels.lossy)
-    mask = as_mask(pixels, name)
+        if page.no_data is not None:
+            levels = np.where(levels == page.no_data, 0, levels)
+        if levels.max() > 32 and (shown.white or shown.bits):
+            levels = to_bytes(levels, shown.bits, shown.white)
+        return RoughMask(levels, page.lossy)
+    mask = as_mask(page)
     runs = Runs(mask.values)
     colours = mask.colours_of(runs.values)
     if array.shape[2] in (2, 4) and array[..., -1].min() < array[..., -1].max():
         opaque = unpack_array(colours[colours != CLEAR]).astype(int)
         is_plain = len(opaque) <= 1 or (np.ptp(opaque, axis=0).max() <= 8 and opaque.max() > 32)
-        if is_plain or (image is not None and is_cut_out(pixels, image)):
+        if is_plain or (image is not None and is_cut_out(page, image)):
             return RoughMask(to_bytes(array[..., -1]) / np.float32(255))
     if mask.kind is Kind.COLOUR:
         return _from_colours(mask, runs, name)

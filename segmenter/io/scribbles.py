@@ -1,23 +1,22 @@
 """Strokes that mark some pixels of each class: as numbers, on a layer, or painted on the photograph."""
 
 import os
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 
 from segmenter.arrays.resample import Window
 from segmenter.classes import Classes, Colour, Label, numbered_classes, object_classes
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import unpack_array
-from segmenter.io.decode import decode_pillow, read_header
-from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource, Pixels, read_image, to_srgb
+from segmenter.io.images import read_image
 from segmenter.io.marks import SAME_PAINT, common_colours, is_grabcut_mask, read_trimap
-from segmenter.io.masks import CLEAR, GREY_STEP, Kind, Runs, as_mask, is_cut_out, read_mask_pixels
-from segmenter.io.pixels import check_size, notice, size_text
-from segmenter.io.stacks import ARRAY_SUFFIXES
+from segmenter.io.mask_pages import mask_page
+from segmenter.io.masks import CLEAR, GREY_STEP, Kind, Runs, as_mask, is_cut_out
+from segmenter.io.opening import ImageSource, open_source
+from segmenter.io.pixels import DEFAULT_MAX_PIXELS, check_size, notice, size_text
+from segmenter.io.source import Source
 
 MOST_CLASSES = 64
 PAINTED = 40
@@ -37,17 +36,14 @@ def read_scribbles(
 ) -> tuple[np.ndarray, Classes]:
     """Class indices, -1 where unmarked, and their classes. With a box, one kind of stroke is enough."""
     name = str(source) if isinstance(source, str | os.PathLike) else "scribbles"
-    pixels = _read(source, image, name, max_pixels)
-    if (
-        pixels.array.ndim not in (2, 3)
-        or pixels.array.shape[2:] > (4,)
-        or pixels.array.dtype.kind not in "buif"
-    ):
-        raise SegmenterError(
-            f"{name}: expected an image, not {pixels.array.dtype} of shape {pixels.array.shape}"
-        )
-    _check_shape(pixels.array.shape, image, name, max_pixels)
-    strokes = _numbered_strokes(pixels, image, name) or _painted_strokes(pixels, image, name)
+    opened = open_source(source, name=name, numpy_files=True)
+    if isinstance(source, np.ndarray | list) and (opened.pages or opened.channels > 4):
+        raise SegmenterError(f"{name}: expected an image, not an array of shape {opened.store.shape}")
+    if not opened.is_guess:  # before it is decoded
+        _check_shape(opened.header.shape, image, name, max_pixels)
+    page = mask_page(opened, max_pixels)
+    _check_shape(page.shape, image, name, max_pixels)
+    strokes = _numbered_strokes(page, image, name) or _painted_strokes(page, image, name)
     if not strokes.keys:
         raise SegmenterError(f"{name}: has no strokes")
     if len(strokes.keys) == 1 and window is None:
@@ -56,34 +52,23 @@ def read_scribbles(
     return np.array([*order, -1], np.int16)[strokes.marks], classes
 
 
-def _read(source: ImageSource, image: np.ndarray, name: str, max_pixels: float) -> Pixels:
-    if isinstance(source, Image.Image):
-        _check_shape(source.size[::-1], None, name, max_pixels)
-        return decode_pillow(source)
-    if not isinstance(source, str | os.PathLike):
-        return Pixels(np.asarray(source))
-    if Path(source).suffix.lower() not in ARRAY_SUFFIXES:
-        _check_shape(read_header(Path(source)).shape, image, name, max_pixels)
-    return read_mask_pixels(Path(source), max_pixels)
-
-
-def _check_shape(shape: tuple[int, ...], image: np.ndarray | None, name: str, max_pixels: float) -> None:
+def _check_shape(shape: tuple[int, ...], image: np.ndarray, name: str, max_pixels: float) -> None:
     check_size(name, shape, max_pixels)
-    if image is not None and shape[:2] != image.shape[:2]:
+    if shape[:2] != image.shape[:2]:
         raise SegmenterError(f"{name}: is {size_text(shape)}, but the image is {size_text(image.shape)}")
 
 
-def _numbered_strokes(pixels: Pixels, image: np.ndarray, name: str) -> _Strokes | None:
+def _numbered_strokes(page: Source, image: np.ndarray, name: str) -> _Strokes | None:
     """The strokes of a grey or palette image with a few values; None for any other."""
-    if pixels.lossy:
+    if page.lossy:
         return None
-    mask = as_mask(pixels, name)
+    mask = as_mask(page)
     numbers, values = mask.values, Runs(mask.values).values
-    is_layer = values[0] == CLEAR and pixels.array.ndim == 3
+    is_layer = values[0] == CLEAR and page.bands.shape[2] > 1
     if mask.kind is Kind.COLOUR or is_layer or len(values) > MOST_CLASSES + 1 or values[-1] >= 2**16:
         return None
     shown = mask.colours_of(numbers)
-    if _resembles(unpack_array(shown), image, strict=True) or is_cut_out(pixels, image):
+    if _resembles(unpack_array(shown), image, strict=True) or is_cut_out(page, image):
         return None
     if mask.kind is Kind.PALETTE:
         if not (shown % GREY_STEP).any() and (trimap := read_trimap(shown & 255)) is not None:
@@ -131,19 +116,19 @@ def _sure_marks(numbers: np.ndarray) -> np.ndarray:
     return marks
 
 
-def _painted_strokes(pixels: Pixels, image: np.ndarray, name: str) -> _Strokes:
+def _painted_strokes(page: Source, image: np.ndarray, name: str) -> _Strokes:
     """The strokes of a transparent layer, a plain canvas or a copy of the photograph."""
-    array = np.atleast_3d(pixels.array if pixels.palette is None else pixels.palette[pixels.array])
-    if is_cut_out(pixels, image):
+    array = page.display.looked_up(page.bands)
+    if is_cut_out(page, image):
         raise SegmenterError(f"{name}: is a cut-out of the image, not strokes; give it as --probabilities")
     if array.shape[2] in (2, 4) and array[..., -1].min() == 0 < array[..., -1].max():
         return _group_paints(read_image(array[..., :-1]), array[..., -1], 0.6 * array[..., -1].max(), name)
-    drawn = np.array(to_srgb(pixels, name))
+    drawn = page.shown()
     blank = np.median(drawn[::3, ::3].reshape(-1, 3), axis=0).astype(np.uint8)
     for canvas in (image, blank):
         if _resembles(drawn, canvas):
             difference = _difference(drawn, canvas)
-            exact = not pixels.lossy and (difference == 0).mean() > 0.5
+            exact = not page.lossy and (difference == 0).mean() > 0.5
             if not exact and canvas is image:
                 # Compression smears the photograph's own edges, but only with colours from either side.
                 low, high = (f(image, (3, 3, 1)) for f in (ndimage.minimum_filter, ndimage.maximum_filter))

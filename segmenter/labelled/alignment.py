@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.decode import read_header
+from segmenter.io.opening import open_source
 from segmenter.io.pixels import Header, Shape, size_text
 from segmenter.io.text import counted, some
 from segmenter.labelled.layouts.layout import Pair
@@ -28,7 +28,7 @@ class Fit:
     image: Header
     shape: Shape
     pages: Pages = field(default_factory=Pages)
-    marked: np.ndarray | None = None  # for a stack, the pages that hold anything but 0
+    marked: np.ndarray | None = None  # for a stack, the pages in which anything is marked
 
     def frames(self) -> set[str]:
         """The frames in which the annotation may have been drawn; none if its size is wrong."""
@@ -36,7 +36,7 @@ class Fit:
         if self.image.orientation == 1 or self.shape != self.image.stored_shape:
             return frames
         annotation = self.pair.annotation
-        has_own_turn = is_image(annotation.path) and read_header(annotation.path).orientation != 1
+        has_own_turn = is_image(annotation.path) and open_source(annotation.path, 1).orientation != 1
         return frames if has_own_turn else frames | {"stored"}
 
 

@@ -70,7 +70,7 @@ def open_dataset(
     sources = Sources.of(root, images, masks)
     base, (layout, files) = sources.root, separate_painted(sources, sources.files(), painted)
     is_painted, layout = layout is not None, layout or find_layout(sources, files, max_pixels)
-    lists = read_split_lists(files)
+    lists = {} if layout.has_splits else read_split_lists(files)
     splits, notes = assign_splits(layout.pairs, lists, base, strict=images is None and masks is None)
     declared = (Path(classes), read_class_file(Path(classes))) if classes else layout.classes
     if not declared:

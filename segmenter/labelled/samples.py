@@ -13,11 +13,13 @@ from segmenter.channels.preparing import model_input
 from segmenter.channels.scaling import Scaling
 from segmenter.classes import Classes
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.images import read_image
+from segmenter.io.images import read_picture
+from segmenter.io.masks import Mask
+from segmenter.io.opening import Reading, read_source
 from segmenter.io.pixels import Header, turn_upright
-from segmenter.io.rasters import Raster, Reading, read_raster
+from segmenter.io.source import Source
 from segmenter.io.text import some
-from segmenter.labelled.layouts.layout import Annotation
+from segmenter.labelled.layouts.layout import Annotation, MaskFile
 from segmenter.labelled.layouts.names import SPLIT_WORDS, SPLITS
 from segmenter.labelled.legend.legend import Legend
 from segmenter.labelled.scanning import picture_of
@@ -66,9 +68,13 @@ class Dataset:
 
     @property
     def stack(self) -> str | None:
-        """What the labelled stacks seem to be: "volume" or "frames"; None if there are none."""
-        axes = {sample.pages.axes for sample in self.split("all")} - {""}
-        return None if not axes else "frames" if axes == {"T"} else "volume"
+        """What the labelled stacks seem to be: "volume" or "frames"; None if there are none.
+
+        Shapes on single slices teach nothing about depth, so those count as frames.
+        """
+        stacks = [sample.pages for sample in self.split("all") if sample.pages.shape]
+        are_frames = all(p.axes == "T" or (p.drawn and self.empty_pages_unlabelled) for p in stacks)
+        return None if not stacks else "frames" if are_frames else "volume"
 
     @property
     def classes(self) -> Classes:
@@ -102,40 +108,58 @@ class Dataset:
     def load(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The image (H x W x 3, uint8) and its truth (H x W, int16): positions in `classes`, or -1.
 
-        Of a stack, these are the first page's.
+        Of a stack, these are the first page's; or the first with shapes, or with labels if it has none.
         """
-        image = read_image(picture_of(sample.image), max_pixels=self.max_pixels)
-        return image, self.truth(sample, image.shape[:2])
+        if not sample.pages.shape:
+            source, picture = read_picture(picture_of(sample.image), self.reading)
+            return picture.picture(), self.truth(sample, source.shape, source.missing)
+        source, truth = self.read(sample)
+        labelled = (truth >= 0).any(axis=(-2, -1))
+        if sample.pages.drawn:
+            labelled = marked_pages(self._mask(sample), sample.pages.shape, drawn=True)
+        first = np.unravel_index(labelled.argmax(), source.pages)
+        return source.part(tuple(map(int, first))).picture(), truth[first]
 
-    def raster(self, sample: Sample) -> Raster:
+    def raster(self, sample: Sample) -> Source:
         """All channels, and all pages if they are labelled."""
-        return read_raster(
+        return read_source(
             picture_of(sample.image), self.reading, sample.pages.channels, bool(sample.pages.shape)
         )
 
-    def truth(self, sample: Sample, shape: tuple[int, ...]) -> np.ndarray:
-        """For the image as it was read, with this shape: H x W for the first page, or with axes of pages."""
-        is_stored = sample.turn != 1 or sample.pages.shape
-        plane = sample.header.stored_shape if is_stored else sample.header.shape
-        truth = self.legend.truth(mask := sample.annotation.read(plane, self.max_pixels))
-        if sample.pages.shape:
-            truth = truth.reshape(-1, *plane)
+    def read(self, sample: Sample) -> tuple[Source, np.ndarray]:
+        """The `raster` and its truth."""
+        source = self.raster(sample)
+        return source, self.truth(sample, source.shape, source.missing)
+
+    def truth(self, sample: Sample, shape: tuple[int, ...], missing: np.ndarray | None = None) -> np.ndarray:
+        """For the image as it was read, with this shape: H x W for the first page, or with axes of pages.
+
+        The image's `missing` pixels are unlabelled.
+        """
+        truth, pages = self.legend.truth(mask := self._mask(sample)), sample.pages
+        if pages.shape:
+            truth = truth.reshape(math.prod(pages.shape), -1, truth.shape[1])
             if self.empty_pages_unlabelled:
-                truth[~marked_pages(mask, sample.pages.shape)] = -1
-            truth = np.moveaxis(turn_upright(np.moveaxis(truth, 0, 2), sample.header.orientation), 2, 0)
+                truth[~marked_pages(mask, pages.shape, not isinstance(sample.annotation, MaskFile))] = -1
+            truth = turn_upright(truth, _turn(sample), axis=1)
             truth = truth[0] if len(shape) == 2 else truth
         else:
             truth = turn_upright(truth, sample.turn)
         if truth.shape[-2:] != shape[-2:] or truth.size != math.prod(shape):
             raise SegmenterError(f"{sample.annotation.path}: is not the size of its image {sample.image}")
-        return np.ascontiguousarray(truth).reshape(shape)
+        truth = np.ascontiguousarray(truth).reshape(shape)
+        return truth if missing is None else np.where(missing.reshape(shape), -1, truth)
+
+    def _mask(self, sample: Sample) -> Mask:
+        plane = sample.header.shape if _turn(sample) == 1 else sample.header.stored_shape
+        return sample.annotation.read((*sample.pages.shape, *plane), self.max_pixels)
 
     def labelled_pages(self, sample: Sample) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Each page that has labels, as a classifier reads it, with its truth."""
-        truth = self.truth(sample, (raster := self.raster(sample)).shape)
-        for index in np.ndindex(raster.shape[:-2]):
+        source, truth = self.read(sample)
+        for index in np.ndindex(source.pages):
             if truth[index].max() >= 0:
-                yield model_input(raster.part(index), self.scaling, 3), truth[index]
+                yield model_input(source.part(index), self.scaling, 3), truth[index]
 
     def describe(self) -> list[str]:
         """What was understood, as lines for the user to check."""
@@ -155,6 +179,8 @@ class Dataset:
         for index, (label, origin) in enumerate(zip(self.classes, self.legend.origins, strict=True)):
             share = _share(pixels[index], total)
             lines.append(f"{label.number:>5}  {label.name:<{width}}  {share:>6}  {origin or 'in no mask'}")
+        if spacings := dict.fromkeys(sample.pages.spacing for sample in samples if sample.pages.spacing):
+            lines.append(f"Spacing along z, y and x: {some(spacings, 3)}")
         lines += [f"Ignored: {_share(count, total)}, {what}" for what, count in self.legend.ignored]
         lines += [] if self.legend.ignored else ["Ignored: nothing"]
         if "train" in self.splits:
@@ -166,6 +192,11 @@ class Dataset:
     def files(self) -> list[Path]:
         """Every file that belongs to the dataset, whether or not it has a partner."""
         return list(self.inputs)
+
+
+def _turn(sample: Sample) -> int:
+    """A stack of masks is stored as its image is."""
+    return sample.header.orientation if sample.pages.shape and not sample.pages.drawn else sample.turn
 
 
 def _hold_out(train: list[Sample], seed: int) -> set[Sample]:

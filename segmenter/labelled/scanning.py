@@ -7,16 +7,20 @@ from pathlib import Path
 from PIL import Image
 
 from segmenter.errors import SegmenterError
-from segmenter.io.decode import pillow_header, read_header
+from segmenter.io.axes import colours_may_be_pages, named, settled
 from segmenter.io.masks import CLEAR
-from segmenter.io.pixels import check_size
-from segmenter.io.rasters import read_axes
+from segmenter.io.opening import open_source
+from segmenter.io.pixels import check_size, notice
+from segmenter.io.source import Source
 from segmenter.io.text import counted
 from segmenter.labelled.alignment import Fit
+from segmenter.labelled.layouts.formats.drawing import Drawing
 from segmenter.labelled.layouts.formats.labelme import embedded_image
+from segmenter.labelled.layouts.layers import Layers
 from segmenter.labelled.layouts.layout import UNDRAWN, Layout, MaskFile, Pair, listed
+from segmenter.labelled.layouts.local_classes import LocalMask
 from segmenter.labelled.legend.counts import MaskCounts
-from segmenter.labelled.stacks import Pages, StackMask, few_pages_are_drawn, marked_pages, match_pages
+from segmenter.labelled.stacks import Pages, few_pages_are_drawn, marked_pages, match_pages
 
 
 def scan(
@@ -28,33 +32,41 @@ def scan(
 ) -> tuple[list[Fit], list[MaskCounts]]:
     """Read each annotation once. One that gives no size is drawn in `frame`, by default upright."""
     fits, per_mask = [], []
+    are_placed = any(isinstance(pair.annotation, Drawing) and pair.annotation.is_placed for pair in pairs)
     for done, pair in enumerate(pairs, 1):
-        picture = picture_of(pair.image)
-        header = read_header(picture) if isinstance(picture, Path) else pillow_header(picture)
-        pages = Pages()
-        if (
-            isinstance(picture, Path)
-            and (axes or header.pages * header.bands > 1)
-            and (stored := read_axes(picture))
-        ):
-            stored = stored.named(axes, picture) if axes else stored
-            stored, pages = match_pages(picture, stored, pair.annotation.path, max_pixels)
-            header = replace(header, stored_shape=stored.plane)
-        check_size(pair.image, header.shape, max_pixels)
+        image = open_source(picture_of(pair.image))
+        pair, image, pages = _with_pages(pair, named(image, axes) if axes else image, are_placed, max_pixels)
+        check_size(pair.image, (header := image.header).shape, max_pixels)
+        is_stored = frame == "stored" or (pages.shape and not pages.drawn)
+        shape = (*pages.shape, *(header.stored_shape if is_stored else header.shape))
+        mask = pair.annotation.read(shape, max_pixels)
         if pages.shape:
-            pair = replace(pair, annotation=StackMask(pair.annotation.path))
-        elif isinstance(pair.annotation, MaskFile) and _has_class_planes(pair.annotation.path):
-            pair = replace(pair, annotation=replace(pair.annotation, one_hot=True))
-        is_stored = frame == "stored" or pages.shape
-        mask = pair.annotation.read(header.stored_shape if is_stored else header.shape, max_pixels)
-        if pages.shape:
-            fits.append(Fit(pair, header, header.shape, pages, marked_pages(mask, pages.shape)))
+            is_drawn = not isinstance(pair.annotation, MaskFile)
+            plane = shape[-2:] if pages.drawn else header.shape
+            fits.append(
+                Fit(pair, header, (plane[0], plane[1]), pages, marked_pages(mask, pages.shape, is_drawn))
+            )
         else:
             fits.append(Fit(pair, header, (mask.values.shape[0], mask.values.shape[1]), pages))
-        per_mask.append(MaskCounts.of(pair.annotation.path, mask))
+        per_mask.append(MaskCounts.of(pair.annotation.path, mask, pages.shape))
         if progress:
             progress(done, len(pairs))
     return fits, per_mask
+
+
+def _with_pages(pair: Pair, image: Source, are_placed: bool, max_pixels: float) -> tuple[Pair, Source, Pages]:
+    """`are_placed` says that some shapes of the dataset name their pages."""
+    annotation = pair.annotation
+    if isinstance(annotation, Drawing) and are_placed:
+        stack = settled(image, 0, True)
+        pair = replace(pair, annotation=annotation.on(stack))
+        if stack.pages:
+            return pair, stack, Pages.of(stack, drawn=True)
+    is_file = isinstance(annotation, MaskFile | LocalMask | Layers)
+    found, pages = match_pages(image, annotation.path if is_file else None, max_pixels)
+    if colours_may_be_pages(image) and pages.shape:
+        notice("Planes that have a mask each are taken as slices; if they are colours, use --axes CYX")
+    return pair, found, pages
 
 
 def set_aside_empty(
@@ -90,14 +102,8 @@ def settle_pages(fits: list[Fit], skip_empty: bool, painted: bool) -> tuple[list
     elif count := max(counts, default=0):
         notes.append(f"Each image's {count} pages are taken as channels; if they are not, use --axes ZYX")
     marked = [fit.marked for fit in fits if fit.marked is not None]
-    if skipped := bool(marked) and (skip_empty or few_pages_are_drawn(marked)):
+    least = 1 if any(fit.pages.drawn for fit in fits) else 2
+    if skipped := bool(marked) and (skip_empty or few_pages_are_drawn(marked, least)):
         empty = counted(sum(int((~pages).sum()) for pages in marked), "page")
         notes.append(f"Taken as not labelled: {empty} in which nothing is marked")
     return fits, skipped, notes
-
-
-def _has_class_planes(mask: Path) -> bool:
-    if mask.suffix.lower() not in (".tif", ".tiff"):
-        return False
-    header = read_header(mask)
-    return header.pages > 1 or header.bands > 1

@@ -3,8 +3,10 @@
 import io
 import math
 import threading
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, lru_cache
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +14,14 @@ from PIL import Image
 
 from segmenter.arrays.colour import as_picture
 from segmenter.arrays.resample import resize_image, shape_within
-from segmenter.channels.fit import Survey, fit_scaling
-from segmenter.channels.preparing import model_input
+from segmenter.channels.preparing import model_input, survey_intensities
 from segmenter.channels.scaling import Scaling, with_channels
 from segmenter.energy.problem import Problem
 from segmenter.errors import SegmenterError
 from segmenter.io.axes import check_axes
 from segmenter.io.finding import find_images
-from segmenter.io.rasters import Reading, read_raster
+from segmenter.io.opening import Reading, read_source
+from segmenter.io.source import Source
 from segmenter.labelled.layouts.formats.painted import FOLDER
 from segmenter.labelled.layouts.pairing import foreign_masks
 from segmenter.methods.base import Loaded
@@ -60,19 +62,16 @@ class ImageFolder:
     @cached_property
     def scaling(self) -> Scaling | None:
         """None for 8-bit grey and colour. Strokes have no say in it, so painting changes no picture."""
-        surveys: list[Survey] = []
-        pictures = 0
+        return survey_intensities(islice(self._alike(), SURVEYED)).scaling
+
+    def _alike(self) -> Iterator[tuple[Source, None]]:
+        """Some of the images that can be read and have the channels of the first."""
+        channels = 0
         for index in self.spread()[: 4 * SURVEYED]:
             with suppress(SegmenterError):
-                raster = read_raster(self._inside(index), self.reading)
-                if not surveys and raster.is_byte_picture:
-                    return None
-                if not surveys or raster.channels == surveys[0].range.shape[1]:
-                    surveys.append(Survey.of(raster))
-                    pictures += raster.is_picture
-            if len(surveys) == SURVEYED:
-                break
-        return fit_scaling(surveys) if pictures < len(surveys) else None
+                source = read_source(self._inside(index), self.reading)
+                if source.channels == (channels := channels or source.channels):
+                    yield source, None
 
     def for_model(self, index: int, model: Model) -> Problem:
         """An image's energy under a model, which may scale it differently from the page."""
@@ -84,12 +83,12 @@ class ImageFolder:
         """Bytes or levels. All that the page shows and learns from is read here; `recent` keeps the last."""
         try:
             with self._decoding:
-                raster = read_raster(
+                source = read_source(
                     self._inside(index), self.reading, self.scaling.channels if self.scaling else 0
                 )
                 if self.scaling:
-                    raster = with_channels(raster, self.scaling.channels, "the other images have")
-                image = model_input(raster, self.scaling, 3)
+                    source = with_channels(source, self.scaling.channels, "the other images have")
+                image = model_input(source, self.scaling, 3)
         except SegmenterError as error:
             self.problems[index] = str(error)
             raise

@@ -15,7 +15,7 @@ from PIL import Image
 from segmenter.classes import Classes, Label
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.atomic import atomic_path, check_folder
-from segmenter.io.images import read_pixels
+from segmenter.io.opening import open_source, read_pages
 from segmenter.io.provenance import png_notes, source_of
 from segmenter.labelled.layouts.formats.painted import CLASS_FILE, FOLDER, UNPAINTED
 from segmenter.labelling import class_list
@@ -148,8 +148,8 @@ class LabelStore:
         return self._decode(index, (status.st_ino, status.st_mtime_ns, self._masks.get(index)))
 
     def _decoded(self, index: int, _version: object) -> np.ndarray:
-        mask = read_pixels(self._path(index), max_pixels=self.images.reading.max_pixels).array
-        if mask.ndim != 2 or mask.dtype != np.uint8:
+        bands = read_pages(open_source(self._path(index)), self.images.reading.max_pixels).bands
+        if bands.shape[2] != 1 or (mask := bands[..., 0]).dtype != np.uint8:
             raise SegmenterError(f"{self._path(index)}: is not a mask of 8-bit class numbers; move it away")
         self._note_coverage(index, mask)
         return mask

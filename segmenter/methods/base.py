@@ -1,21 +1,31 @@
 """What every way of segmenting has in common."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from segmenter.arrays.colour import as_picture
 from segmenter.channels.preparing import own_levels
 from segmenter.energy.problem import Problem
-from segmenter.io.images import ImageSource
-from segmenter.io.rasters import Reading, read_raster
+from segmenter.io.opening import ImageSource, Reading, read_source
+from segmenter.io.source import Source
 from segmenter.result import Result
 from segmenter.settings import Settings, check_energy
 
-if TYPE_CHECKING:
-    from segmenter.methods.stacks import LoadedStack
+
+class Ready(Protocol):
+    """An image or a stack that a method has read."""
+
+    @property
+    def source(self) -> Source: ...
+
+    @property
+    def picture(self) -> np.ndarray:
+        """Any pages x H x W x 3 bytes, for showing."""
+
+    def segment(self) -> Result: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,9 +40,10 @@ class Method(ABC):
         check_energy(self.energy)
         Settings().overridden(**self.changes)
 
-    def load(self, source: ImageSource, reading: Reading) -> "Loaded | LoadedStack":
+    def load(self, image: ImageSource, reading: Reading) -> Ready:
         """Read an image in the form that this method needs."""
-        return Loaded(self, own_levels(read_raster(source, reading)))
+        source = read_source(image, reading)
+        return Loaded(self, own_levels(source), source)
 
     @abstractmethod
     def pose(self, image: np.ndarray) -> Problem:
@@ -43,10 +54,11 @@ class Method(ABC):
 
 
 class Loaded(NamedTuple):
-    """An image that a method has read."""
+    """A single image, `Ready`."""
 
     method: Method
     image: np.ndarray  # bytes or levels
+    source: Source
 
     @property
     def picture(self) -> np.ndarray:
@@ -54,7 +66,11 @@ class Loaded(NamedTuple):
         return as_picture(self.image)
 
     def pose(self) -> Problem:
-        return self.method.pose(self.image)
+        problem = self.method.pose(self.image)
+        problem.missing = self.source.missing
+        return problem
 
     def segment(self) -> Result:
-        return self.method.segment(self.image)
+        return replace(
+            self.method.segment(self.image).without(self.source.missing), series=self.source.series
+        )

@@ -12,7 +12,7 @@ from segmenter.classifier.network.ridge import sample_points
 from segmenter.classifier.network.views import make_views
 from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
-from segmenter.io.rasters import Reading, read_raster
+from segmenter.io.opening import Reading, read_source
 from segmenter.io.scribbles import read_scribbles
 from segmenter.methods.base import Loaded, Method
 from segmenter.methods.quick import QuickPlan, quick_model, view_probabilities
@@ -26,10 +26,12 @@ class Everywhere(Method):
     max_pixels: float = DEFAULT_MAX_PIXELS
     marked: tuple[np.ndarray, Classes] | None = field(default=None, repr=False)  # the strokes, once read
 
-    def load(self, source: ImageSource, reading: Reading) -> Loaded:
-        raster = read_raster(source, reading)
-        marked = read_scribbles(self.scribbles, raster.picture(), None, self.max_pixels)
-        return Loaded(replace(self, marked=marked), own_levels(raster, marked[0], composite_only=False))
+    def load(self, image: ImageSource, reading: Reading) -> Loaded:
+        source = read_source(image, reading)
+        marked = read_scribbles(self.scribbles, source.shown(), None, self.max_pixels)
+        return Loaded(
+            replace(self, marked=marked), own_levels(source, marked[0], composite_only=False), source
+        )
 
     def pose(self, image: np.ndarray) -> Problem:
         start = time.perf_counter()

@@ -13,7 +13,7 @@ from segmenter.classes import Classes, object_classes
 from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
-from segmenter.io.rasters import Reading, read_raster
+from segmenter.io.opening import Reading, read_source
 from segmenter.io.scribbles import read_scribbles
 from segmenter.methods.base import Loaded, Method
 from segmenter.methods.presets import preset
@@ -40,13 +40,13 @@ class Interactive(Method):
         if self.box is not None:
             _corners(self.box)
 
-    def load(self, source: ImageSource, reading: Reading) -> Loaded:
-        raster = read_raster(source, reading)
-        window = None if self.box is None else box_window(self.box, raster.shape)
-        marks, _ = marked = self.marks(raster.picture(), window)
+    def load(self, image: ImageSource, reading: Reading) -> Loaded:
+        source = read_source(image, reading)
+        window = None if self.box is None else box_window(self.box, source.shape)
+        marks, _ = marked = self.marks(source.shown(), window)
         # Without strokes on the object, all of the box stands in for it.
         labels = np.where(marks < 0, 1, marks) if marks.max() < 1 else marks
-        return Loaded(replace(self, marked=marked), own_levels(raster, labels))
+        return Loaded(replace(self, marked=marked), own_levels(source, labels), source)
 
     def pose(self, image: np.ndarray) -> Problem:
         from segmenter.methods.appearance import learn_marks  # its sparse solver is slow to import

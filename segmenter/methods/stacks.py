@@ -1,127 +1,157 @@
 """Segmenting the pages of a stack with a model: together as a volume, or each by itself."""
 
-import os
 import time
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from segmenter.arrays.colour import as_picture
+from segmenter.arrays.filling import filled
 from segmenter.arrays.resample import resize_planes
+from segmenter.arrays.spacing import Spacing
 from segmenter.channels.preparing import model_input
-from segmenter.channels.scaling import with_channels
+from segmenter.channels.scaling import Scaling
 from segmenter.classifier.volume.predictor import VolumeClassifier
+from segmenter.energy.problem import Problem
 from segmenter.energy.tiles import solve_in_blocks
 from segmenter.errors import SegmenterError
-from segmenter.io.calibration import read_spacing
-from segmenter.io.images import ImageSource
-from segmenter.io.rasters import Raster, Reading, read_raster
+from segmenter.io.pixels import notice
+from segmenter.io.source import UNKNOWN, Source
+from segmenter.model import Model
 from segmenter.result import Outcome, Result
+from segmenter.settings import Settings
 
-if TYPE_CHECKING:
-    from segmenter.methods.trained import Trained
+Index = tuple[int, ...]
+
+
+class PageMethod(Protocol):
+    """What a stack needs of the method that segments its pages."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def energy(self) -> str: ...
+    @property
+    def stacking(self) -> str | None: ...
+    @property
+    def problem(self) -> Callable[..., Problem]: ...
+    def planes(self, image: np.ndarray) -> tuple[np.ndarray, Settings]: ...
+    def solver(self, image: np.ndarray) -> Callable[[str], Result]: ...
 
 
 class LoadedStack:
-    """A stack that a method has read. With both time and depth, each time point is a volume."""
+    """A stack, `Ready`. With both time and depth, each time point is a volume."""
 
-    def __init__(self, method: "Trained", source: ImageSource, reading: Reading) -> None:
-        self.method, model = method, method.model
-        raster = read_raster(source, reading, model.channels, stacked=True)
-        self.is_volume = method.stacking == "volume"
-        if not raster.page_axes:
-            if self.is_volume:
-                raise SegmenterError(f"{raster.name}: has one page, so is no volume; use --stack frames")
-            raster = replace(raster, values=raster.values[None], page_axes="T")
-        elif len(raster.page_axes) > 1:
-            raster = replace(
-                raster, values=raster.values.reshape(-1, *raster.values.shape[-4:]), page_axes="TZ"
+    def __init__(self, method: PageMethod, source: Source, seen: Source, spacing: Spacing | None) -> None:
+        """`seen` is the source as the model should see it."""
+        self.method, self.source, self.is_volume = method, source, method.stacking == "volume"
+        if self.is_volume and not seen.pages:
+            raise SegmenterError(
+                f"{seen.name}: has one page, so is no volume; use --stack frames, or if its channels are "
+                "slices, --axes ZYX"
             )
-        elif raster.page_axes != "Z":
-            raster = replace(raster, page_axes="Z" if self.is_volume else "T")
-        self.raster = with_channels(raster, model.channels) if model.scaling else raster
-        self.spacing = reading.spacing
-        if self.spacing is None and isinstance(source, str | os.PathLike):
-            self.spacing = read_spacing(Path(source), 2 + self.is_volume)
-        self._parts = list(np.ndindex(raster.shape[: -2 - self.is_volume]))
-        self._last: tuple[tuple[int, ...], np.ndarray] | None = None
+        if len(seen.pages) > 1:
+            if UNKNOWN in seen.page_axes:
+                notice(f"{seen.name}: its pages {seen.pages} are taken as time and depth; if not, use --axes")
+            seen = seen.holding(seen.bands.reshape(-1, *seen.bands.shape[-4:]), "TZ")
+        self._seen, self.shape = seen, (*(seen.pages or (1,)), *seen.shape[-2:])
+        self._axes = seen.page_axes if seen.page_axes in ("TZ", "Z") else "Z" if self.is_volume else "T"
+        if self.is_volume and (spacing := spacing or source.scale().spacing(3)):
+            spacing = spacing.converted(getattr(method.model.classifier, "unit", spacing.unit))
+        self.spacing = spacing
+        self._parts = list(np.ndindex(self.shape[: -2 - self.is_volume]))
+        self._scalings: dict[Index, Scaling] = {}
 
     @cached_property
     def picture(self) -> np.ndarray:
-        """Pages x H x W x 3 bytes, for showing."""
-        picture, scaling = np.empty((*self.raster.shape, 3), np.uint8), self.method.model.scaling
-        for index in self._parts:
-            part = self.raster.part(index)
-            if scaling and self.method.model.of_volumes:
-                picture[index] = replace(scaling, composite_only=True).levels(part)
-            else:
-                for page in np.ndindex(part.shape[:-2]):
-                    picture[index][page] = as_picture(self._input(part.part(page)))
+        picture = np.empty((*self.shape, 3), np.uint8)
+        for index in np.ndindex(self.shape[:-2]):
+            picture[index] = as_picture(self._input(index, composite_only=True))
         return picture
 
     def pose(self) -> "LoadedStack":
         return self
 
     def segment(self) -> Result:
-        result = self.solve(self.method.energy)
-        self._last = None
-        return result
+        return self.solve(self.method.energy)
 
     def solve(self, energy: str) -> Result:
-        """As `Problem.solve`. The probabilities of a single volume are kept for the next call."""
-        result = self._solve_volume((), energy) if self._parts == [()] else self._solve_parts(energy)
-        return replace(result, stack=self.method.stacking, axes=self.raster.page_axes + "YX")
+        """As `Problem.solve`."""
+        return self.solve_each([energy])[0]
 
-    def _solve_parts(self, energy: str) -> Result:
-        indices, confidence = (np.empty(self.raster.shape, dtype) for dtype in (np.int16, np.float32))
-        seconds: Counter[str] = Counter()
-        outcomes = []
+    def solve_each(self, energies: Sequence[str]) -> list[Result]:
+        """Each part is classified once, whatever the number of energies."""
+        arrays = [(np.empty(self.shape, np.int16), np.empty(self.shape, np.float32)) for _ in energies]
+        seconds, outcomes = [Counter[str]() for _ in energies], [list[Outcome]() for _ in energies]
         for index in self._parts:
-            if self.is_volume:
-                result = self._solve_volume(index, energy)
-            else:
-                result = replace(self.method, energy=energy).segment(self._input(self.raster.part(index)))
-            indices[index], confidence[index] = result.indices, result.confidence
-            seconds.update(result.seconds)  # type: ignore[arg-type]
-            outcomes.append(result.outcome)
-        return Result(indices, confidence, result.legend, energy, Outcome.of(outcomes), dict(seconds))
+            solve = self._volume_solver(index) if self.is_volume else self.method.solver(self._input(index))
+            for n, result in enumerate(map(solve, energies)):
+                if index:
+                    arrays[n][0][index], arrays[n][1][index] = result.indices, result.confidence
+                else:  # the only volume, which need not be copied
+                    arrays[n] = result.indices, result.confidence
+                seconds[n].update(result.seconds)  # type: ignore[arg-type]
+                outcomes[n].append(result.outcome)
+        missing = None if self.source.missing is None else self.source.missing.reshape(self.shape)
+        return [
+            replace(
+                Result(*arrays[n], result.legend, energy, Outcome.of(outcomes[n]), dict(seconds[n])),
+                stack=self.method.stacking,
+                axes=self._axes + "YX",
+                series=self.source.series,
+            ).without(missing)
+            for n, energy in enumerate(energies)
+        ]
 
-    def _input(self, page: Raster) -> np.ndarray:
-        return model_input(page, self.method.model.scaling, self.method.model.channels)
+    def _part(self, index: Index) -> Source:
+        return self._seen.part(index) if self._seen.pages else self._seen
 
-    def _solve_volume(self, index: tuple[int, ...], energy: str) -> Result:
+    def _scaling(self, index: Index, scaling: Scaling) -> Scaling:
+        """That of the page, or under a model of volumes of the volume, that `index` lies in."""
+        index = index[: len(self._parts[0])] if self.method.model.of_volumes else index
+        if index not in self._scalings:
+            self._scalings[index] = scaling.fixed(self._part(index))
+        return self._scalings[index]
+
+    def _input(self, index: Index, composite_only: bool = False) -> np.ndarray:
+        model, page = self.method.model, self._part(index)
+        if not model.scaling:
+            return model_input(page, None, model.channels)
+        scaling = self._scaling(index, model.scaling)
+        scaling = replace(scaling, composite_only=True) if composite_only and model.of_volumes else scaling
+        return scaling.apply(page, filled(page.values, page.missing))
+
+    def _volume_solver(self, index: Index) -> Callable[[str], Result]:
         start, model = time.perf_counter(), self.method.model
         planes, seconds = self.planes(index), time.perf_counter() - start
         spacing = self.spacing.along(3) if self.spacing else getattr(model.classifier, "voxel", None)
-        result = solve_in_blocks(
-            self.picture[index],
-            lambda window: planes[:, *window].astype(np.float32),
-            1,
-            model.settings.changed(connectivity=4),
-            lambda *block: partial(self.method.problem, spacing=spacing)(*block).solve(energy),
-        )
-        return replace(result, seconds=result.seconds | {"classifier": seconds})
 
-    def planes(self, index: tuple[int, ...]) -> np.ndarray:
-        """`Prediction.stacked` at every voxel, as float16. `index` is the time point, if there is one."""
-        if self._last is None or self._last[0] != index:
-            self._last = index, self._classify(self.raster.part(index))
-        return self._last[1]
-
-    def _classify(self, volume: Raster) -> np.ndarray:
-        classifier, scaling = self.method.model.classifier, self.method.model.scaling
-        if isinstance(classifier, VolumeClassifier) and scaling:
-            fixed = scaling.fixed(volume)
-            return classifier.classify_volume(
-                lambda at: fixed.apply(volume, volume.values[at]), volume.shape, self.spacing
+        def solve(energy: str) -> Result:
+            result = solve_in_blocks(
+                self.picture[index],
+                lambda window: planes[:, *window].astype(np.float32),
+                1,
+                model.settings.changed(connectivity=4),
+                lambda *block: partial(self.method.problem, spacing=spacing)(*block).solve(energy),
             )
-        for z in range(volume.shape[0]):
-            planes = self.method.planes(self._input(volume.part((z,))))[0]
+            return replace(result, seconds=result.seconds | {"classifier": seconds})
+
+        return solve
+
+    def planes(self, index: Index) -> np.ndarray:
+        """`Prediction.stacked` at every voxel, as float16. `index` is the time point, if there is one."""
+        classifier, scaling, shape = self.method.model.classifier, self.method.model.scaling, self.shape[-3:]
+        if isinstance(classifier, VolumeClassifier) and scaling:
+            volume, fixed = self._part(index), self._scaling(index, scaling)
+            values = filled(volume.values, volume.missing)
+            return classifier.classify_volume(lambda at: fixed.apply(volume, values[at]), shape, self.spacing)
+        for z in range(shape[0]):
+            planes = self.method.planes(self._input((*index, z)))[0]
             if z == 0:
-                total = np.empty((len(planes), *volume.shape), np.float16)
-            total[:, z] = resize_planes(planes, volume.shape[1:])
+                total = np.empty((len(planes), *shape), np.float16)
+            total[:, z] = resize_planes(planes, shape[1:])
         return total

@@ -1,17 +1,19 @@
 """Segmenting with a trained model."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from segmenter.channels.preparing import model_input
+from segmenter.channels.preparing import for_byte_model, model_input
+from segmenter.channels.scaling import with_channels
 from segmenter.classes import Classes, Label, object_classes
 from segmenter.classifier.prediction import Prediction
 from segmenter.energy.problem import Belief, Problem
 from segmenter.io.axes import check_stack
-from segmenter.io.images import ImageSource, read_image
-from segmenter.io.rasters import Reading, read_raster
+from segmenter.io.images import read_picture
+from segmenter.io.opening import ImageSource, Reading, read_source
 from segmenter.methods.base import Loaded, Method
 from segmenter.methods.mosaic import segment_tiles, tiled_probabilities
 from segmenter.methods.stacks import LoadedStack
@@ -56,14 +58,20 @@ class Trained(Method):
         """What is done with the pages of an image."""
         return self.stack or ("volume" if self.model.of_volumes else None)
 
-    def load(self, source: ImageSource, reading: Reading) -> Loaded | LoadedStack:
+    def load(self, image: ImageSource, reading: Reading) -> Loaded | LoadedStack:
         model = self.model
+        if not (model.channels or reading.axes or self.stacking):
+            source, seen = read_picture(image, reading)
+        else:
+            source = read_source(image, reading, model.channels, bool(self.stacking))
+            seen = (
+                with_channels(source, model.channels)
+                if model.scaling
+                else for_byte_model(source, model.channels)
+            )
         if self.stacking:
-            return LoadedStack(self, source, reading)
-        if not model.channels and not reading.axes:
-            return Loaded(self, read_image(source, max_pixels=reading.max_pixels))
-        raster = read_raster(source, reading, model.channels)
-        return Loaded(self, model_input(raster, model.scaling, model.channels))
+            return LoadedStack(self, source, seen, reading.spacing)
+        return Loaded(self, model_input(seen, model.scaling, model.channels), source)
 
     def planes(self, image: np.ndarray) -> tuple[np.ndarray, Settings]:
         """The classifier's `Prediction.stacked`, and the settings that go with it."""
@@ -103,8 +111,12 @@ class Trained(Method):
         return Problem(image, belief, settings.overridden(**self.changes), self.model.calibrations, self.seed)
 
     def segment(self, image: np.ndarray) -> Result:
+        return self.solver(image)(self.energy)
+
+    def solver(self, image: np.ndarray) -> Callable[[str], Result]:
+        """From a choice of terms to a result. Unless it is in tiles, the image is classified once."""
         if not self.tiled:
-            return super().segment(image)
-        return segment_tiles(
-            image, self.model, lambda *block: self.problem(*block).solve(self.energy), all_planes=True
+            return self.pose(image).solve
+        return lambda energy: segment_tiles(
+            image, self.model, lambda *block: self.problem(*block).solve(energy), all_planes=True
         )

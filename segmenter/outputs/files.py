@@ -39,6 +39,7 @@ class Outputs:
     stem: Path
     kinds: tuple[str, ...] = USUAL
     stacked: bool = False
+    series: int = 1  # of the image, in its file
 
     @property
     def paths(self) -> dict[str, Path]:
@@ -62,7 +63,8 @@ def save_png(picture: Image.Image, path: Path, source: str | Stamp) -> None:
 def mask_values(result: Result) -> tuple[np.ndarray, np.ndarray | None]:
     """The class numbers as bytes, with a 256 x 3 palette; or in 16 bits with none, if one is above 255."""
     numbers = np.array([label.number for label in result.legend], np.uint16)
-    values = np.append(numbers, np.uint16(result.unlabelled)) if result.min_confidence else numbers
+    has_gaps = result.min_confidence or result.missing is not None
+    values = np.append(numbers, np.uint16(result.unlabelled)) if has_gaps else numbers
     if values.max() > 255:
         return values[result.kept_indices], None
     colours = np.zeros((256, 3), np.uint8)

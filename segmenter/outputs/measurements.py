@@ -50,10 +50,11 @@ def measure_objects(
         "touches_edge",
         "unit",
     )
-    rows = []
+    rows, stretch = [], _Stretch(spacing, objects.shape)
     for region in regionprops(objects):
         owner, box = owners[region.label - 1], np.reshape(region.bbox, (2, -1))
-        numbers = [region.area * sizes.prod(), _boundary_size(region, sizes)]
+        area = stretch.pixels(region.image, region.slice) * sizes.prod()
+        numbers = [area, _boundary_size(region, sizes * stretch.at(region.centroid))]
         numbers += list((np.vstack([region.centroid, box]) * sizes)[:, ::-1].ravel())
         for values in (intensities, confidence):
             if values is not None:
@@ -72,24 +73,54 @@ def summarise(
     An object has 2 or 3 `axes`. Any earlier ones of `labels` are frames, which are summed.
     """
     counts, size = Counter(owners), "area" if axes == 2 else "volume"
-    pixel = float(np.prod(spacing.along(axes)))
+    pixel, stretch = float(np.prod(spacing.along(axes))), _Stretch(spacing, labels.shape)
     return [
         {
             "class": label.name,
             "class_number": label.number,
             "count": counts[label],
-            size: _rounded(pixels * pixel),
-            "share": _rounded(pixels / labels.size),
+            size: _rounded(stretch.pixels(inside) * pixel),
+            "share": _rounded(np.count_nonzero(inside) / labels.size),
             "unit": spacing.unit,
         }
         for label in classes
-        for pixels in [np.count_nonzero(labels == label.number)]
+        for inside in [labels == label.number]
     ]
+
+
+class _Stretch:
+    """How much larger than the spacing's the pixels are on the ground, from place to place on a map."""
+
+    def __init__(self, spacing: Spacing, shape: tuple[int, ...]) -> None:
+        self._grid = spacing.stretch
+        knots = np.eye(0 if self._grid is None else self._grid.shape[1])
+        self._rows, self._columns = (
+            np.array(
+                [np.interp(np.linspace(0, len(knots) - 1, size), range(len(knots)), knot) for knot in knots]
+            ).T
+            for size in shape[-2:]
+        )
+
+    def pixels(self, inside: np.ndarray, window: tuple[slice, ...] = (slice(None),) * 2) -> float:
+        """The count of a window's pixels that are `inside`, each weighed by its area."""
+        if self._grid is None:
+            return int(np.count_nonzero(inside))
+        along, columns = self._rows[window[-2]] @ self._grid.prod(axis=0), self._columns[window[-1]]
+        return sum(
+            float((inside[..., top : top + 256, :] * (along[top : top + 256] @ columns.T)).sum())
+            for top in range(0, len(along), 256)
+        )
+
+    def at(self, point: tuple[float, ...]) -> np.ndarray | float:
+        """The factors of the sizes along y and x."""
+        if self._grid is None:
+            return 1.0
+        return self._rows[round(point[-2])] @ self._grid @ self._columns[round(point[-1])]
 
 
 def _boundary_size(region: Any, sizes: np.ndarray) -> float:
     """The perimeter or surface area. `regionprops` has the first for square pixels only."""
-    if len(sizes) == 2 and np.isclose(sizes[0], sizes[1], rtol=1e-3, atol=0):
+    if len(sizes) == 2 and np.isclose(sizes[0], sizes[1], rtol=1e-2, atol=0):
         return float(region.perimeter * sizes.mean())
     padded = np.pad(region.image, 1).astype(np.float32)
     if len(sizes) == 3:

@@ -1,5 +1,6 @@
 """The functions that programs call to count, measure and outline objects."""
 
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,9 +12,10 @@ from PIL import Image
 from segmenter.arrays.spacing import PixelSize, Spacing, as_spacing
 from segmenter.classes import Classes, Label, numbered_classes
 from segmenter.errors import SegmenterError
-from segmenter.io.calibration import read_spacing
-from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
-from segmenter.io.rasters import Reading, read_raster
+from segmenter.io.opening import ImageSource, Reading, open_source, read_source
+from segmenter.io.pixels import DEFAULT_MAX_PIXELS
+from segmenter.io.readers import open_file
+from segmenter.io.source import UNKNOWN, Source
 from segmenter.outputs.background import find_background
 from segmenter.outputs.measurements import Measurements, measure_objects, summarise
 from segmenter.outputs.objects import number_objects
@@ -35,13 +37,10 @@ class Objects(NamedTuple):
     axes: str  # of `labels`
     frames: tuple[int, ...]  # the first axes of `labels`, along which objects do not connect
 
-    def measure(self, intensities: np.ndarray | None, confidence: np.ndarray | None) -> Measurements:
-        """`confidence` has the shape of the labels. So has `intensities`, apart from any channels last."""
+    def measure(self, source: Source | None, confidence: np.ndarray | None) -> Measurements:
+        """`confidence` has the shape of the labels, and `source` their size."""
         shape = self.labels.shape
-        if intensities is not None and intensities.shape == shape:
-            intensities = intensities[..., None]
-        if intensities is not None and intensities.shape[:-1] != shape:
-            raise SegmenterError(f"image: has shape {intensities.shape}, not {shape} with any channels last")
+        intensities = None if source is None else source.intensities().reshape(*shape, -1)
         if confidence is not None and confidence.shape != shape:
             raise SegmenterError(f"confidence: has shape {confidence.shape}, but the labels have {shape}")
         rows: list[dict[str, Any]] = []
@@ -70,6 +69,7 @@ def measure(
     split_touching: bool = False,
     background: str | int | None = None,
     axes: str | None = None,
+    series: int | None = None,
     max_pixels: float = DEFAULT_MAX_PIXELS,
 ) -> Measurements:
     """Number and measure the objects of a segmentation: the connected areas of each class but the background.
@@ -77,7 +77,7 @@ def measure(
     Args:
         labels: A `Result`, or class numbers as H x W or Z x H x W.
         image: For mean intensities: a file, a Pillow image, or an array like `labels` with any number of
-            channels last. Its values are used as they are stored.
+            channels last. Its values are used as they are stored, and its missing pixels are in no object.
         classes: Names by class number, for an array. Pixels with other numbers belong to no object.
         confidence: An array like `labels`; by default that of the `Result`.
         pixel_size: A number, one for each axis in the order (z,) y, x, or text with a unit, as "0.65um".
@@ -85,15 +85,18 @@ def measure(
         split_touching: Divide clumps of round objects at their necks.
         background: The name or number of the class that holds no objects, or "none".
         axes: A letter for each axis of the image, such as "CYX", where it does not say.
+        series: Which of the file's series or positions, from 1; by default that of the `Result`.
         max_pixels: A larger image file is refused.
     """
-    if pixel_size is None and isinstance(image, str | os.PathLike):
-        pixel_size = read_spacing(Path(image), _object_axes(labels))
-    if confidence is None and isinstance(labels, Result):
-        confidence = labels.confidence
-    found = find_objects(labels, classes, pixel_size, split_touching, background)
-    values = None if image is None else stored_values(image, found.labels.shape, Reading(axes, max_pixels))
-    return found.measure(values, confidence)
+    if isinstance(labels, Result):
+        confidence = labels.confidence if confidence is None else confidence
+        if series is None and isinstance(image, str | os.PathLike) and len(open_file(Path(image))) > 1:
+            series = labels.series
+    shape = np.shape(labels.indices if isinstance(labels, Result) else labels)
+    source = None if image is None else _source_of(image, shape, Reading(axes, max_pixels, series=series))
+    return find_objects(labels, classes, pixel_size, split_touching, background, source).measure(
+        source, confidence
+    )
 
 
 def split_touching(
@@ -125,8 +128,9 @@ def find_objects(
     pixel_size: PixelSize | None = None,
     split: bool = False,
     background: str | int | None = None,
+    source: Source | None = None,
 ) -> Objects:
-    """The step that `measure`, `split_touching` and `outlines` share."""
+    """The step that `measure`, `split_touching` and `outlines` share. `source` is their image."""
     count = _object_axes(labels)
     axes = labels.axes if isinstance(labels, Result) and labels.stack else "ZYX"[-count:]
     if isinstance(labels, Result):
@@ -141,6 +145,10 @@ def find_objects(
         classes = numbered_classes(sorted({0, *(int(n) for n in np.unique(labels) if n > 0)}))
     elif isinstance(classes, Mapping):
         classes = numbered_classes(list(classes), list(classes.values()))
+    if source is not None and source.missing is not None:
+        labels = np.where(source.missing.reshape(labels.shape), np.int32(-1), labels)
+    if source is not None and pixel_size is None:
+        pixel_size = source.scale().measured_spacing(source.name, count)
     position, spacing = find_background(classes, background), as_spacing(pixel_size)
     by_number = {label.number: label for index, label in enumerate(classes) if index != position}
     numbered, frames, owners = np.empty(labels.shape, np.int32), labels.shape[:-count], list[Label]()
@@ -159,12 +167,17 @@ def _object_axes(labels: Result | np.ndarray) -> int:
     return np.ndim(labels)
 
 
-def stored_values(
-    image: ImageSource, shape: tuple[int, ...], reading: Reading, channels: int = 0
-) -> np.ndarray:
-    """An array as it is; or the upright values of a file whose labels have `shape`, with channels last."""
-    if not isinstance(image, str | os.PathLike | Image.Image) and not reading.axes:
-        return np.asarray(image)
-    values = read_raster(image, reading, channels, len(shape) > 2).values
-    fits = values.shape[-3:-1] == shape[-2:] and values[..., 0].size == np.prod(shape)
-    return values.reshape(*shape, -1) if fits else values
+def _source_of(image: ImageSource, shape: tuple[int, ...], reading: Reading) -> Source:
+    """The image of labels of this `shape`. An array is taken as it is."""
+    if isinstance(image, str | os.PathLike | Image.Image | Source) or reading.axes:
+        source = read_source(image, reading, stacked=len(shape) > 2)
+        found = source.values.shape
+        if found[-3:-1] == shape[-2:] and math.prod(source.shape) == math.prod(shape):
+            return source
+    elif (found := (store := open_source(image).store).shape)[: len(shape)] == shape and len(found) <= len(
+        shape
+    ) + 1:
+        return Source("image", store, (UNKNOWN * (len(shape) - 2) + "YXC")[: len(found)])
+    raise SegmenterError(
+        f"image: has shape {found}, not {shape} with any channels last; if its axes were misread, give axes="
+    )

@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 
 from segmenter.io.atomic import atomic_path
-from segmenter.io.decode import explained
+from segmenter.io.pixels import explained
 from segmenter.io.provenance import Stamp, read_stamp
 from segmenter.io.tables import has_columns, write_table
 from segmenter.outputs.files import ENDINGS

@@ -1,10 +1,11 @@
 """From class labels to numbered objects, in 2-D or 3-D."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 from scipy import ndimage
-from skimage.measure import label
+from skimage.measure import label, regionprops
 from skimage.morphology import local_maxima, reconstruction
 from skimage.segmentation import watershed
 
@@ -12,6 +13,8 @@ SMOOTHING = 0.1
 """The blur of the distance map, as a share of the objects' typical radius."""
 PROMINENCE = 0.03
 """How far a peak of that map must rise above the neck that joins it to a higher one, in the same unit."""
+ROUND_OUTSIDE, ROUND_HOLE = 0.93, 0.85
+"""The shares of their convex hulls from which a clump and a hole count as having no hollow sides."""
 
 
 def number_objects(
@@ -49,18 +52,40 @@ def split_clumps(mask: np.ndarray, spacing: Sequence[float] | None = None) -> np
         for box in ndimage.find_objects(clumps)
     ]
 
+    solids = [_without_holes(clumps[window] == number) for number, window in enumerate(windows, 1)]
+
     def distances() -> Iterator[np.ndarray]:
-        for number, window in enumerate(windows, 1):
-            yield ndimage.distance_transform_edt(clumps[window] == number, sampling=steps)
+        return (ndimage.distance_transform_edt(solid, sampling=steps) for solid in solids)
 
     radii = np.array([distance.max() for distance in distances()])
     typical = np.quantile(radii, 0.5, weights=radii, method="inverted_cdf")  # specks count for little
     objects, count = np.zeros(mask.shape, np.int32), 0
-    for window, distance, radius in zip(windows, distances(), radii, strict=True):
-        parts = _split_clump(distance, max(typical, radius / 2), steps)[distance > 0]
-        objects[window][distance > 0] = parts + count
+    for number, (window, distance, radius) in enumerate(zip(windows, distances(), radii, strict=True), 1):
+        inside = clumps[window] == number
+        parts = label(_split_clump(distance, max(typical, radius / 2), steps) * inside)[inside]
+        objects[window][inside] = parts + count
         count += int(parts.max())
     return objects
+
+
+def _without_holes(clump: np.ndarray) -> np.ndarray:
+    """With its holes filled, but not the gaps that touching objects enclose.
+
+    A gap has hollow sides, and so has the clump around it. A volume is filled in planes along each axis.
+    """
+    solid = clump.copy()
+    for plane in combinations(range(clump.ndim), 2):
+        pages, filling = (np.moveaxis(array, plane, (-2, -1)) for array in (clump, solid))
+        for page in np.ndindex(pages.shape[:-2]):
+            outer = ndimage.binary_fill_holes(pages[page])
+            if not (holes := label(outer & ~pages[page], connectivity=1)).any():
+                continue
+            bodies = label(outer)
+            is_round = [body.solidity >= ROUND_OUTSIDE for body in regionprops(bodies)]
+            for hole in regionprops(holes):
+                if is_round[bodies[*hole.coords[0]] - 1] or hole.solidity >= ROUND_HOLE:
+                    filling[page][hole.slice] |= hole.image
+    return solid
 
 
 def _split_clump(distance: np.ndarray, radius: float, steps: np.ndarray) -> np.ndarray:

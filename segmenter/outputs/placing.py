@@ -8,10 +8,10 @@ from functools import cached_property
 from pathlib import Path
 
 from segmenter.errors import SegmenterError
-from segmenter.io.decode import read_header
+from segmenter.io.axes import settled
 from segmenter.io.finding import Found, absolute_path
-from segmenter.io.images import is_own_output
-from segmenter.io.provenance import Stamp, read_stamp
+from segmenter.io.opening import open_source
+from segmenter.io.provenance import Stamp, is_own_output, read_stamp
 from segmenter.io.tables import has_columns
 from segmenter.outputs.files import TABLE_COLUMNS, Outputs
 
@@ -24,27 +24,30 @@ def place_outputs(
     kinds: tuple[str, ...],
     others: Sequence[Path] = (),
     stacked: bool = False,
+    series: Sequence[int] = (),
 ) -> list[Outputs]:
     """Where each image's results go: beside it, or mirrored under `folder`.
 
     `a.jpg` gives `a.mask.png`, unless one of the files belongs to another image, is an input (an image or
     one of `others`) or was made by another program. Then it gives `a.jpg.mask.png`, `a.jpg.new.mask.png`,
-    `a.jpg.new2.mask.png` and so on.
+    `a.jpg.new2.mask.png` and so on. `series` has a number for each image; the second of a file gives
+    `a.series2.mask.png`.
     """
+    series = series or [1] * len(found.images)
+    tags = [f".series{number}" * (number > 1) for number in series]
     homes = [
         image.parent if folder is None else folder / absolute_path(image).parent.relative_to(found.root)
         for image in found.images
     ]
-    claims = Counter(
-        str(home / image.stem).casefold() for home, image in zip(homes, found.images, strict=True)
-    )
+    stems = [image.stem + tag for image, tag in zip(found.images, tags, strict=True)]
+    claims = Counter(str(home / stem).casefold() for home, stem in zip(homes, stems, strict=True))
     inputs = {os.path.realpath(path) for path in (*filter(is_own_output, found.images), *others)}
     placed: dict[str, Outputs] = {}
-    for home, image in zip(homes, found.images, strict=True):
-        owner = _Owner(image)
-        for name in itertools.chain([image.stem], numbered_names(image.name)):
-            outputs, key = Outputs(home / name, kinds, stacked), str(home / name).casefold()
-            if claims[key] > (name == image.stem) or key in placed:
+    for home, image, number, tag, stem in zip(homes, found.images, series, tags, stems, strict=True):
+        owner = _Owner(image, number)
+        for name in itertools.chain([stem], numbered_names(image.name + tag)):
+            outputs, key = Outputs(home / name, kinds, stacked, number), str(home / name).casefold()
+            if claims[key] > (name == stem) or key in placed:
                 continue
             if inputs and any(os.path.realpath(path) in inputs for path in outputs.paths.values()):
                 continue
@@ -71,12 +74,12 @@ def is_done(image: Path, outputs: Outputs) -> bool:
 class _Owner:
     """Tells the results of one image from other files. The image is read only if there are any."""
 
-    def __init__(self, image: Path) -> None:
-        self._image = image
+    def __init__(self, image: Path, series: int) -> None:
+        self._image, self._series = image, series
 
     @cached_property
     def _stamp(self) -> Stamp:
-        return Stamp.of(self._image)
+        return Stamp.of(self._image, self._series)
 
     def may_replace(self, outputs: Outputs) -> bool:
         paths = outputs.paths
@@ -99,6 +102,9 @@ class _Owner:
 
     def _fits(self, result: Path) -> bool:
         try:
-            return read_header(result).shape == read_header(self._image).shape
+            return (
+                open_source(result).header.shape
+                == settled(open_source(self._image, self._series)).header.shape
+            )
         except SegmenterError:
             return False

@@ -21,9 +21,13 @@ def write_tiff(
     array: np.ndarray, axes: str, spacing: Spacing, path: Path, stamp: Stamp, **options: Any
 ) -> None:
     """In ImageJ's form. The `options` are tifffile's."""
+    spacing = _storable(spacing)
     *depth, y, x = spacing.sizes if len(spacing.sizes) > 1 else spacing.along(3)
     unit = "pixel" if spacing.unit == "px" else spacing.unit
-    metadata: dict[str, Any] = {"axes": axes, "unit": unit.encode("unicode_escape").decode()}
+    escaped = "".join(
+        char if char.isascii() and char.isprintable() else f"\\u{ord(char):04X}" for char in unit
+    )
+    metadata: dict[str, Any] = {"axes": axes, "unit": escaped}
     with atomic_path(path) as temporary:
         tifffile.imwrite(
             temporary,
@@ -38,6 +42,14 @@ def write_tiff(
         )
         with temporary.open("ab") as file:
             file.write(str(stamp).encode())
+
+
+def _storable(spacing: Spacing) -> Spacing:
+    """In a unit in which the sizes fit the fractions of 32 bits that a TIFF holds; else as pixels."""
+    options = (spacing, *(spacing.converted(unit) for unit in ("um", "nm", "pm", "m", "km")))
+    return next(
+        (found for found in options if all(1e-6 <= size <= 1e6 for size in found.sizes[-2:])), Spacing()
+    )
 
 
 def write_stacks(

@@ -8,7 +8,7 @@ import numpy as np
 from segmenter.errors import SegmenterError
 from segmenter.io.images import DEFAULT_MAX_PIXELS
 from segmenter.io.masks import read_prediction
-from segmenter.io.rasters import Reading
+from segmenter.io.opening import Reading
 from segmenter.labelled.dataset import Dataset
 from segmenter.labelled.scanning import picture_of
 from segmenter.methods.trained import Trained
@@ -16,6 +16,7 @@ from segmenter.outputs.montage import Montage, telling_pages
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer, Sheet
 from segmenter.report.sources import Item
+from segmenter.scoring.evaluation import for_sample
 
 SHOWN_PAGES = 6
 
@@ -34,11 +35,14 @@ class Comparison:
     pages: tuple[int, ...] = ()  # of a stack, to be shown
 
     def __call__(self, item: Item) -> Sheet:
-        source, reading = picture_of(item.image), Reading(self.axes, self.max_pixels)
-        loaded = [method.load(source, reading) for method in self.methods]
+        source, reading = picture_of(item.image), Reading(self.axes, self.max_pixels, series=item.series)
+        loaded = [for_sample(method, item.sample).load(source, reading) for method in self.methods]
         image, truth, classes = loaded[0].picture, None, self.methods[0].classes
         if self.dataset and item.sample:
-            truth, classes = self.dataset.truth(item.sample, image.shape[:-1]), self.dataset.classes
+            truth, classes = (
+                self.dataset.truth(item.sample, image.shape[:-1], loaded[0].source.missing),
+                self.dataset.classes,
+            )
         montage = self._montage(item, image.shape[:-1], truth) if image.ndim > 3 else None
         composer = Composer(item.name, image, truth, self.plan, self.area, self.quality, montage)
         for model in range(len(loaded)):

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 
 from segmenter.classes import Classes
 from segmenter.io.atomic import atomic_path
+from segmenter.io.provenance import SOURCE_KEY
 from segmenter.report.layers import CONFIDENCE_RAMP, WRONG, flatten
 from segmenter.report.plan import ReportPlan
 from segmenter.report.plotting import house_style, label_text
@@ -34,7 +35,7 @@ def write_figure(sheets: list[Sheet], plan: ReportPlan, path: Path) -> None:
     """Write a PNG or a PDF, as the name says."""
     with house_style(), atomic_path(path) as temporary:
         kind = path.suffix[1:].lower()
-        metadata = {"CreationDate": None} if kind == "pdf" else None
+        metadata = {"CreationDate": None} if kind == "pdf" else {SOURCE_KEY: "report"}
         # A PDF holds each picture's own pixels, which is sharper and lighter than resampling them.
         with rc_context({"image.interpolation": "none"} if kind == "pdf" else {}):
             draw_figure(sheets, plan).savefig(temporary, format=kind, dpi=_DPI, metadata=metadata)

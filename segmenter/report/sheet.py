@@ -103,11 +103,23 @@ class Composer:
     def add_model(self, model: int, problem: Problem | LoadedStack) -> None:
         """Solve a model's problem with each energy."""
         positions = self._plan.positions[model].astype(np.int16)
-        for energy in ENERGIES:
-            result, index = problem.solve(energy), self._plan.index(model, energy)
-            mean = float(result.confidence.mean(dtype=np.float64))
-            entry = Entry(outcome=result.outcome, seconds=result.seconds, confidence=mean)
-            self._add_result(index, positions[result.indices], entry, result.confidence)
+        results = (
+            map(problem.solve, ENERGIES) if isinstance(problem, Problem) else problem.solve_each(ENERGIES)
+        )
+        for result in results:
+            index, mean = (
+                self._plan.index(model, result.energy),
+                float(result.known_confidence.mean(dtype=np.float64)),
+            )
+            entry = Entry(
+                outcome=result.outcome,
+                seconds=result.seconds,
+                confidence=mean,
+                unlabelled=result.missing is not None,
+            )
+            self._add_result(
+                index, np.append(positions, np.int16(-1))[result.kept_indices], entry, result.confidence
+            )
         title = self._title("Confidence", index, len(self._plan.positions))
         layer = layers.confidence_layer(resize_plane(self._flat(result.confidence), self._shape))
         self._add(Panel("confidence", title, f"mean {mean:.0%}", column=index), layer)

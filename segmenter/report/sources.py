@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from segmenter.errors import SegmenterError
-from segmenter.io.finding import find_images
-from segmenter.io.images import is_own_mask, is_own_output
+from segmenter.io.finding import find_images, find_series
+from segmenter.io.provenance import is_own_mask, is_own_output, series_name
 from segmenter.io.text import counted, some
 from segmenter.labelled.dataset import Dataset, Sample
 from segmenter.labelled.layouts.layout import relative
@@ -23,6 +23,7 @@ class Item(NamedTuple):
     image: Path  # absolute, as a cluster's workers have another working folder
     sample: Sample | None = None
     masks: tuple[Path | None, ...] = ()  # one for each tool
+    series: int | None = None
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,15 @@ class Selection:
         )
 
     @classmethod
-    def of_images(cls, arguments: Sequence[str | Path]) -> "Selection":
+    def of_images(cls, arguments: Sequence[str | Path], stacked: bool = False) -> "Selection":
         found = find_images(arguments)
         if not found.images:
             raise SegmenterError(found.problems[0][1])
         images = [Path(os.path.abspath(image)) for image in found.images]  # noqa: PTH100 - links keep their names
-        items = [Item(relative(image, found.root), image) for image in images]
+        items = [
+            Item(series_name(relative(image, found.root), series), image, series=series)
+            for image, series in find_series(images, stacked)
+        ]
         title = items[0].name if len(items) == 1 else found.root.name or "Images"
         return cls(title, items, len(items), images, images, problems=found.problems)
 
@@ -76,7 +80,12 @@ class Selection:
         note = f"{tool} has no mask for {len(missing)} of {len(self.items)} images: {some(missing)}."
         return replace(
             self,
-            items=[item._replace(masks=(*item.masks, masks.get(item.image))) for item in self.items],
+            items=[
+                item._replace(
+                    masks=(*item.masks, masks.get(item.image) if item.series in (None, 1) else None)
+                )
+                for item in self.items
+            ],
             files=[*self.files, *masks.values()],
             notes=self.notes + [note] * bool(missing),
         )

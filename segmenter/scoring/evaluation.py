@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,18 @@ def default_split(dataset: Dataset) -> str:
     return next((name for name in ("test", "val") if name in dataset.splits), "all")
 
 
+def for_sample(method: Trained, sample: Sample | None) -> Trained:
+    """Shapes may lie on any page of a stack, so a model of images then segments all of them."""
+    return (
+        replace(method, stack="frames") if sample and sample.pages.drawn and not method.stacking else method
+    )
+
+
 def score_sample(method: Method, dataset: Dataset, sample: Sample) -> Scores:
     """The dataset's classes must begin with the method's, as `open_dataset(known=...)` arranges."""
+    method = for_sample(method, sample) if isinstance(method, Trained) else method
     result = method.load(picture_of(sample.image), dataset.reading).segment()
-    truth = dataset.truth(sample, result.indices.shape)
+    truth = dataset.truth(sample, result.indices.shape, result.missing)
     return score(truth, result.indices, len(dataset.classes), result.confidence)
 
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from segmenter.arrays.blocks import block_side, blocks
 from segmenter.arrays.colour import as_picture
+from segmenter.arrays.filling import filled
 from segmenter.arrays.spacing import Spacing
 from segmenter.channels.scaling import with_channels
 from segmenter.classifier.network.sampling import Example
 from segmenter.classifier.volume.fit import fit_volumes
 from segmenter.energy.problem import Belief
-from segmenter.io.calibration import read_spacing
 from segmenter.labelled.dataset import Dataset, Sample
 from segmenter.settings import LARGEST_SOLVE
 from segmenter.support.progress import Step
@@ -71,8 +71,8 @@ def learn_with_volumes(job: Job, step: Step, rng: np.random.Generator) -> Learnt
 def _chunks(dataset: Dataset, sample: Sample, voxels: float, seed: int) -> list[Example]:
     """Labelled parts of a sample with about so many voxels in all, first those that add a class."""
     assert dataset.scaling
-    raster = with_channels(dataset.raster(sample), dataset.scaling.channels, "the other volumes have")
-    truth = dataset.truth(sample, raster.shape)
+    source, truth = dataset.read(sample)
+    source = with_channels(source, dataset.scaling.channels, "the other volumes have")
     shape = (1, *truth.shape)[-3:]
     parts = [
         (index, block.core)
@@ -81,20 +81,21 @@ def _chunks(dataset: Dataset, sample: Sample, voxels: float, seed: int) -> list[
     ]
     present = [set(np.unique(truth[index].reshape(shape)[core]).tolist()) - {-1} for index, core in parts]
     waiting = [n for n in np.random.default_rng(seed).permutation(len(parts)) if present[n]]
-    chunks, seen, scalings = [], set[int](), {}
+    chunks, seen, volumes = [], set[int](), {}
     while waiting and voxels > 0:
         waiting.remove(chosen := max(waiting, key=lambda n: len(present[n] - seen)))
         (index, core), seen = parts[chosen], seen | present[chosen]
-        volume = raster.part(index)
-        if index not in scalings:
-            scalings[index] = dataset.scaling.fixed(volume)
-        levels = scalings[index].apply(volume, volume.values.reshape(*shape, -1)[core])
+        if index not in volumes:
+            volume = source.part(index)
+            volumes[index] = dataset.scaling.fixed(volume), filled(volume.values, volume.missing)
+        levels = volumes[index][0].apply(source, volumes[index][1].reshape(*shape, -1)[core])
         chunks.append(Example(levels, truth[index].reshape(shape)[core].copy()))
         voxels -= chunks[-1].truth.size
     return chunks
 
 
 def _usual_spacing(samples: list[Sample]) -> Spacing | None:
-    found = [spacing for sample in samples if (spacing := read_spacing(sample.image, 3))]
-    sizes = [spacing.sizes for spacing in found if spacing.unit == found[0].unit]
+    found = [sample.pages.spacing for sample in samples if sample.pages.spacing]
+    alike = [spacing.converted(found[0].unit) for spacing in found]
+    sizes = [spacing.sizes for spacing in alike if spacing.unit == found[0].unit]
     return Spacing(tuple(np.median(sizes, axis=0).tolist()), found[0].unit) if found else None

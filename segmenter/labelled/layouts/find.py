@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from segmenter.errors import SegmenterError
-from segmenter.io.images import is_own_output
-from segmenter.io.provenance import read_stamp
-from segmenter.io.stacks import ARRAY_SUFFIXES
+from segmenter.io.provenance import is_own_output, read_stamp
+from segmenter.io.readers.arrays import ARRAY_SUFFIXES
 from segmenter.io.text import counted, folded, parse_json, read_text, some
 from segmenter.labelled.layouts.formats.coco import coco_layout
 from segmenter.labelled.layouts.formats.cvat import cvat_layout
@@ -58,7 +57,7 @@ def find_layout(sources: Sources, files: list[Path], max_pixels: float) -> Layou
         raise _nothing_paired(sources, images, masks, layout)
     layout = with_local_classes(layout, others, root)
     layout.pairs.sort(key=lambda pair: pair.image)
-    layout.notes += _unpaired(images, {pair.image for pair in layout.pairs}, root)
+    layout.notes += _unpaired(images, {pair.image for pair in layout.pairs} | layout.unused, root)
     layout.files += [*images, *masks, *(pair.annotation.path for pair in layout.pairs)]
     return layout
 

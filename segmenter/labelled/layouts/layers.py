@@ -11,8 +11,9 @@ import numpy as np
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import unpack_array
 from segmenter.io.marks import is_graded
-from segmenter.io.masks import CLEAR, Mask, Runs, read_mask
-from segmenter.io.pixels import Shape, size_text
+from segmenter.io.mask_pages import own_shape
+from segmenter.io.masks import CLEAR, Mask, Runs, read_labels
+from segmenter.io.pixels import size_text
 from segmenter.io.text import folded
 from segmenter.labelled.layouts.formats.drawing import ClassNames, paint
 from segmenter.labelled.layouts.layout import Layout, Pair, listed, relative
@@ -39,10 +40,10 @@ class Layers:
     def path(self) -> Path:
         return self.layers[0][1]
 
-    def read(self, shape: Shape, max_pixels: float) -> Mask:
+    def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
         objects, shapes = [], []
         for value, path in self.layers:
-            if (inside := _binary(path, max_pixels)) is None:
+            if (inside := _binary(path, max_pixels, shape)) is None:
                 raise SegmenterError(f"{path}: is not black and white, unlike the dataset's other masks")
             shapes.append((inside.shape[0], inside.shape[1]))
             if shapes[-1] != shapes[0]:
@@ -139,9 +140,9 @@ def _without_shared_words(names: set[str]) -> dict[str, str]:
     return short if all(text and not text.isdigit() for text in short.values()) else {n: n for n in names}
 
 
-def _binary(path: Path, max_pixels: float) -> np.ndarray | None:
+def _binary(path: Path, max_pixels: float, shape: tuple[int, ...] = ()) -> np.ndarray | None:
     """Where a mask of one object on black or on nothing has the object; None for a mask of more."""
-    mask = read_mask(path, max_pixels)
+    mask = read_labels(path, shape or own_shape(path), max_pixels)
     runs = Runs(mask.values)
     colours = mask.colours_of(runs.values)
     inside = (colours != 0) & (colours != CLEAR)

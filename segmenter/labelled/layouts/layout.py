@@ -5,12 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
-
 from segmenter.errors import SegmenterError
-from segmenter.io.masks import Mask, from_one_hot, read_mask
-from segmenter.io.pixels import Shape
-from segmenter.io.stacks import read_tiff_stack
+from segmenter.io.masks import Mask, read_labels
 from segmenter.io.text import counted, some
 from segmenter.labelled.class_files import Entry
 
@@ -31,8 +27,11 @@ class Annotation(Protocol):
     def path(self) -> Path:
         """The file that they are in."""
 
-    def read(self, shape: Shape, max_pixels: float) -> Mask:
-        """The labels at the size that the file gives, or at `shape` if it gives none."""
+    def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
+        """The labels at the size that the file gives, or at `shape` if it gives none.
+
+        Where `shape` begins with axes of pages, they are one tall mask.
+        """
 
 
 @dataclass(frozen=True)
@@ -40,12 +39,9 @@ class MaskFile:
     """An annotation that is an image."""
 
     path: Path
-    one_hot: bool = False  # it has a page for each class
 
-    def read(self, shape: Shape, max_pixels: float) -> Mask:
-        if self.one_hot and (stack := read_tiff_stack(self.path, max_pixels)) is not None:
-            return Mask(from_one_hot(stack.squeeze(), self.path).astype(np.int32))
-        return read_mask(self.path, max_pixels)
+    def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
+        return read_labels(self.path, shape, max_pixels)
 
 
 @dataclass(frozen=True)
@@ -68,6 +64,8 @@ class Layout:
     files: list[Path] = field(default_factory=list)  # with those that have no partner
     classes: tuple[Path, list[Entry]] | None = None  # where the format has a class file of its own
     listed_from: int | None = None  # the number of a class file's first class, where shapes have no names
+    unused: set[Path] = field(default_factory=set)  # labelled images that the dataset's splits leave out
+    has_splits: bool = False  # the format has said which split each pair is in, so no list file counts
 
 
 def relative(path: Path, root: Path) -> str:

@@ -8,8 +8,7 @@ import numpy as np
 
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import hex_text, pack
-from segmenter.io.masks import CLEAR, Kind, Mask, Runs, read_mask
-from segmenter.io.pixels import Shape
+from segmenter.io.masks import CLEAR, Kind, Mask, Runs, read_labels
 from segmenter.labelled.class_files import numbered
 from segmenter.labelled.layouts.class_file import find_class_file, is_class_file
 from segmenter.labelled.layouts.formats.drawing import ClassNames
@@ -25,8 +24,8 @@ class LocalMask:
     by_number: dict[int, int]
     by_colour: dict[int, int]
 
-    def read(self, shape: Shape, max_pixels: float) -> Mask:
-        mask = read_mask(self.path, max_pixels)
+    def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
+        mask = read_labels(self.path, shape, max_pixels)
         runs, is_colour = Runs(mask.values), mask.kind is Kind.COLOUR
         table = {0: UNDRAWN, CLEAR: UNLABELLED} | (
             self.by_colour if is_colour else {255: UNLABELLED} | self.by_number

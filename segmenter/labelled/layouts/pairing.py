@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from segmenter.errors import SegmenterError
-from segmenter.io.images import is_own_output
+from segmenter.io.provenance import is_own_output
 from segmenter.io.text import folded, some
 from segmenter.labelled.layouts.layout import Layout, MaskFile, Pair, listed, relative
 from segmenter.labelled.layouts.names import (

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.images import is_own_mask, is_own_output
 from segmenter.io.masks import Runs, read_mask
+from segmenter.io.provenance import is_own_mask, is_own_output
 from segmenter.io.text import folded
 from segmenter.labelled.layouts.layout import NoDatasetError
 from segmenter.labelled.layouts.names import MASK_WORDS, is_image, role, words

@@ -1,5 +1,6 @@
 """Counting the values of every mask, and how solid their areas are, without keeping the masks."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from enum import Enum
@@ -40,9 +41,16 @@ class MaskCounts:
     values: np.ndarray
     colours: np.ndarray
     counts: np.ndarray  # a row a value: its pixels, its solid pixels and its wide pixels (see `Count`)
+    pages: tuple[int, ...] = ()  # of a stack, which is counted as one tall mask
+    width: int = 1
+    highest: tuple[int, ...] = ()  # the value that each page counts up to, if each does from 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.pages, self.size // self.width // math.prod(self.pages), self.width)
 
     @classmethod
-    def of(cls, path: Path, mask: Mask) -> "MaskCounts":
+    def of(cls, path: Path, mask: Mask, pages: tuple[int, ...] = ()) -> "MaskCounts":
         runs = Runs(mask.values)
         reach = max(2, min(mask.values.shape) // 100)
         inner = (None, solid_pixels(mask.values), solid_pixels(mask.values, reach, mask.lossy))
@@ -50,9 +58,12 @@ class MaskCounts:
         kept = counts[:, 1] > 0 if mask.kind is Kind.GREY else np.zeros(len(counts), bool)
         kept[np.argsort(-counts[:, 0], kind="stable")[:MOST_VALUES]] = True
         values = runs.values[kept]
-        return cls(
-            path, mask.kind, mask.lossy, mask.values.size, values, mask.colours_of(values), counts[kept]
-        )
+        size, width, colours = mask.values.size, mask.values.shape[1], mask.colours_of(values)
+        in_pages = [Runs(page).values for page in mask.values.reshape(math.prod(pages), -1)] if pages else []
+        highest = tuple(int((found > 0).sum()) for found in in_pages)
+        if any(found[-1] > count for found, count in zip(in_pages, highest, strict=True)):
+            highest = ()
+        return cls(path, mask.kind, mask.lossy, size, values, colours, counts[kept], pages, width, highest)
 
 
 @dataclass

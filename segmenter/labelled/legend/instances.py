@@ -7,7 +7,7 @@ import numpy as np
 from segmenter.classes import Classes
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import unpack_array
-from segmenter.io.masks import CLEAR, read_mask
+from segmenter.io.masks import CLEAR, read_labels
 from segmenter.labelled.class_files import Entry
 from segmenter.labelled.legend.conventions import name_objects
 from segmenter.labelled.legend.counts import MaskCounts, Reading, ValueCounts
@@ -71,6 +71,8 @@ def judge_instances(value_counts: ValueCounts) -> str | None:
     An object's number covers one connected piece, and masks hold as many numbers as they have objects.
     """
     sets = [set(value_counts.keys(mask)) - {0, CLEAR} for mask in value_counts.per_mask]
+    if all(mask.highest for mask in value_counts.per_mask) and max(map(len, sets)) >= _MANY:
+        sets = [set(range(1, top + 1)) for mask in value_counts.per_mask for top in mask.highest]
     uses = Counter(key for keys in sets for key in keys)
     sizes = sorted(len(keys) for keys in sets if keys)
     if value_counts.lossy or len(uses) < 3:
@@ -141,20 +143,32 @@ def _object_groups(value_counts: ValueCounts) -> list[Group]:
 
 
 def _in_one_piece(masks: list[MaskCounts]) -> float:
-    """The share of values that cover one connected area, apart from crumbs, and not a thin line."""
-    from skimage.measure import label
+    """The share of values that cover one connected area, apart from crumbs, and not a thin line.
 
+    In a stack that is one body, or one area in each page, as frames may be numbered one by one.
+    """
     whole = []
     for counts in masks:
-        values = read_mask(counts.path, counts.size).values
-        pieces = label(values, background=0)
-        sizes = np.bincount(pieces.ravel())
-        owners = np.zeros(len(sizes), values.dtype)
-        owners[pieces] = values
-        for value, (pixels, solid, _) in zip(counts.values, counts.counts, strict=True):
-            if value > 0:
-                whole.append(sizes[owners == value].max() >= 0.9 * pixels and (solid > 0 or pixels <= 9))
+        values = read_labels(counts.path, counts.shape, np.inf).values.reshape(-1, *counts.shape[-2:])
+        largest = sum(_largest_pieces(page, counts.values) for page in values)
+        if counts.pages:
+            largest = np.maximum(largest, _largest_pieces(values, counts.values))
+        pixels, solid, _ = counts.counts.T
+        whole += list(((largest >= 0.9 * pixels) & ((solid > 0) | (pixels <= 9)))[counts.values > 0])
     return float(np.mean(whole)) if whole else 0.0
+
+
+def _largest_pieces(values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The size of the largest connected piece of each of the `wanted` values, which are in order."""
+    from skimage.measure import label
+
+    pieces = label(values, background=0)
+    sizes = np.bincount(pieces.ravel())
+    owners, largest = np.zeros(len(sizes), values.dtype), np.zeros(len(wanted), int)
+    owners[pieces] = values
+    kept = np.isin(owners, wanted)
+    np.maximum.at(largest, np.searchsorted(wanted, owners[kept]), sizes[kept])
+    return largest
 
 
 def _is_scattered(mask: MaskCounts) -> bool:
@@ -162,5 +176,7 @@ def _is_scattered(mask: MaskCounts) -> bool:
     areas = mask.counts[mask.values > 0, 0]
     if not len(areas):
         return True
+    if mask.highest:  # its frames are numbered one by one
+        areas = areas / (mask.values[mask.values > 0, None] <= mask.highest).sum(axis=1)
     small, large = np.quantile(areas, [0.25, 0.75])
     return bool(large <= 3 * small and mask.counts[mask.values == 0, 0].sum() > 5 * large)

@@ -8,7 +8,7 @@ from PIL import Image
 import segmenter
 from segmenter.channels.fit import Survey, fit_scaling
 from segmenter.channels.ranges import intensity_range
-from segmenter.io.rasters import Raster
+from segmenter.io.source import Source
 from segmenter.labelling.server import open_learner
 
 SHAPE = (64, 96)
@@ -153,17 +153,17 @@ def test_the_range_is_not_moved_by_bad_pixels(spoil):
         values[:, :2] = values[-4:] = {"nan": np.nan, "declared": 7000, "undeclared": -9999, "border": 0}[
             spoil
         ]
-    raster = Raster(values, no_data=7000 if spoil == "declared" else None)
-    assert np.abs(intensity_range(raster) - intensity_range(Raster(clean))).max() < 15
-    assert np.isfinite(fit_scaling([Survey.of(raster, truth)]).levels(raster)).all()
+    source = Source("a", values, "YXC", no_data=7000 if spoil == "declared" else None)
+    assert np.abs(intensity_range(source) - intensity_range(Source("a", clean, "YXC"))).max() < 15
+    assert np.isfinite(fit_scaling([Survey.of(source, truth)]).levels(source)).all()
 
 
 def test_values_unlike_the_series_get_a_notice(caplog):
-    raster = Raster(by_brightness(0)[0][..., None])
-    scaling = fit_scaling([Survey.of(raster)])
-    usual = scaling.levels(raster)
+    source = Source("a", by_brightness(0)[0], "YX")
+    scaling = fit_scaling([Survey.of(source)])
+    usual = scaling.levels(source)
     assert not caplog.text
-    scaling.levels(Raster(raster.values + 30_000))
+    scaling.levels(source.holding(source.values + 30_000))
     assert "far outside the range" in caplog.text
-    assert np.abs(scaling.levels(Raster((raster.values // 8).astype(np.uint8))) - usual).max() < 4
+    assert np.abs(scaling.levels(source.holding((source.values // 8).astype(np.uint8))) - usual).max() < 4
     assert "is 8-bit" in caplog.text

@@ -8,7 +8,7 @@ import tifffile
 from PIL import Image
 
 import segmenter
-from segmenter.io.calibration import read_spacing
+from segmenter.io.opening import open_source
 
 
 def table(path):
@@ -35,7 +35,10 @@ def test_a_calibrated_file_is_measured_at_its_stored_values(run, drawings, tmp_p
         inside = objects == int(row["object"])
         assert (float(row["area"]), row["unit"]) == (inside.sum() / 4, "um")
         assert float(row["mean_intensity_2"]) == pytest.approx(image[inside, 1].mean())
-    assert read_spacing(tmp_path / "c.objects.tif") == read_spacing(tmp_path / "c.tif")
+    assert (
+        open_source(tmp_path / "c.objects.tif").scale().spacing()
+        == open_source(tmp_path / "c.tif").scale().spacing()
+    )
     run("c.tif", "--pixel-size", "2mm")
     assert float(table(tmp_path / "c.objects.csv")[0]["area"]) == 4 * (objects == 1).sum()
     assert not (tmp_path / "summary.csv").exists()

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image, ImageCms, ImageOps
+from segmenter.io.decode import read_header
 
 from segmenter.errors import SegmenterError
-from segmenter.io.decode import read_header
 from segmenter.io.images import read_image, read_pixels
 
 PICTURE = np.random.default_rng(1).integers(0, 256, (12, 16, 3), np.uint8)

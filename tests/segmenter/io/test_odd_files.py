@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from segmenter.io.decode import read_header
 
 from segmenter import SegmenterError
-from segmenter.io.decode import read_header
 from segmenter.io.images import read_image
 from segmenter.io.masks import read_mask
 

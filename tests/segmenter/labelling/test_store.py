@@ -129,7 +129,7 @@ def test_links_do_not_lead_out_of_the_folder(photos, tmp_path):
 
 
 def test_opening_a_folder_decodes_no_image(photos, monkeypatch):
-    monkeypatch.setattr("segmenter.labelling.images.read_raster", None)
+    monkeypatch.setattr("segmenter.labelling.images.read_source", None)
     (photos / "to label").mkdir()
     (photos / "c.png").rename(photos / "to label/c.png")  # named like a folder of masks, but of no image
     assert open_learner(photos).images.names == ["a.png", "b.png", "to label/c.png"]

@@ -7,7 +7,7 @@ from skimage.measure import regionprops
 import segmenter
 from segmenter import SegmenterError
 from segmenter.arrays.spacing import Spacing, as_spacing
-from segmenter.io.calibration import read_spacing
+from segmenter.io.opening import open_source
 from segmenter.outputs.polygons import trace_polygons
 
 
@@ -117,7 +117,7 @@ GEO_KEYS = (34735, "H", 12, (1, 1, 0, 2, 1024, 0, 1, 1, 3076, 0, 1, 9001))
 )
 def test_the_pixel_size_of_a_file(tmp_path, options, spacing):
     tifffile.imwrite(tmp_path / "a.tif", np.zeros((4, 5), np.uint8), **options)
-    assert read_spacing(tmp_path / "a.tif") == spacing
+    assert open_source(tmp_path / "a.tif").scale().spacing() == spacing
 
 
 @pytest.mark.parametrize("size", ["0", "-1", "1,5", "0,65um", "big", "nan", "1x2x3x4", "", float("inf")])

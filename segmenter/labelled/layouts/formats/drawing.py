@@ -1,7 +1,8 @@
 """Collecting the outlines of a dataset, whatever their format, and drawing them as masks."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -10,12 +11,16 @@ import numpy as np
 from segmenter.errors import SegmenterError
 from segmenter.io.masks import Mask
 from segmenter.io.pixels import Shape, check_size
+from segmenter.io.source import Source
 from segmenter.io.text import counted, folded, some
-from segmenter.labelled.layouts.formats.outline import Outline
+from segmenter.labelled.layouts.formats.outline import Outline, Position
 from segmenter.labelled.layouts.formats.shapes import class_name, well_formed
 from segmenter.labelled.layouts.image_index import ImageIndex
-from segmenter.labelled.layouts.layout import UNDRAWN, UNKNOWN, Annotation, Layout, Pair, relative
+from segmenter.labelled.layouts.layout import UNDRAWN, UNLABELLED, Annotation, Layout, Pair, relative
 from segmenter.labelled.layouts.names import split_of
+
+REGION = -4
+"""The value of an outline that only bounds the work: all outside it is unlabelled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +33,43 @@ class Drawing:
     outlines: tuple[Outline, ...]
     in_order: bool = False  # later outlines are on top
     fractions: bool = False  # the coordinates are fractions of the width and height
+    pages: tuple[tuple[int, ...], ...] = ()  # for each outline, the row-major numbers of its pages
 
-    def read(self, shape: Shape, max_pixels: float) -> Mask:
-        shape = self.shape or shape
-        check_size(self.path, shape, max_pixels)
-        outlines = [item.scaled(*shape[::-1]) if self.fractions else item for item in self.outlines]
+    @property
+    def is_placed(self) -> bool:
+        """Whether any outline says which page it lies on."""
+        return any(outline.position != Position() for outline in self.outlines)
+
+    def on(self, image: Source) -> "Drawing":
+        """With each outline's pages in this image."""
+        positions = {outline.position for outline in self.outlines} - {Position()}
+        if not image.pages and len(positions) == 1:  # the page was saved by itself
+            return self
+        return replace(self, pages=tuple(self._pages(outline.position, image) for outline in self.outlines))
+
+    def _pages(self, position: Position, image: Source) -> tuple[int, ...]:
+        numbers = np.arange(math.prod(image.pages)).reshape((1, 1, *image.pages)[-max(2, len(image.pages)) :])
+        numbers, (z, t, plane) = numbers.reshape(-1, numbers.shape[-1]), position
+        if plane is not None:
+            t, z = divmod(plane // (image.channels if image.display.one_at_a_time else 1), numbers.shape[1])
+        elif len(image.pages) == 1 and not (z and t):
+            # Tools differ in what they call the only axis of pages.
+            z, t = z or t or (t if image.page_axes == "T" else z), None
+        if not all(0 <= (index or 0) < size for index, size in zip((t, z), numbers.shape, strict=True)):
+            raise SegmenterError(
+                f"{self.path}: has a shape on a slice or frame that {image.name} lacks, as that has "
+                f"{counted(numbers.size, 'page')}; if its axes were misread, name them with --axes"
+            )
+        return tuple(
+            numbers[tuple(slice(None) if index is None else index for index in (t, z))].ravel().tolist()
+        )
+
+    def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
+        plane, count = self.shape or (shape[-2], shape[-1]), math.prod(shape[:-2])
+        check_size(self.path, (count * plane[0], plane[1]), max_pixels)
+        outlines = [item.scaled(*plane[::-1]) if self.fractions else item for item in self.outlines]
         with well_formed(self.path, f"an annotation of {self.name}"):
-            objects = [(outline.value, outline.pixels(shape).astype(np.uint32)) for outline in outlines]
+            objects = [(outline.value, outline.pixels(plane).astype(np.uint32)) for outline in outlines]
         if (
             self.shape is None
             and not self.fractions
@@ -44,7 +79,11 @@ class Drawing:
             raise SegmenterError(
                 f"{self.path}: no shape covers a pixel of {self.name}; give coordinates in its pixels"
             )
-        return paint(objects, shape, self.in_order)
+        by_page: list[list[tuple[int, np.ndarray]]] = [[] for _ in range(count)]
+        for found, pages in zip(objects, self.pages or [(0,)] * len(objects), strict=True):
+            for page in pages:
+                by_page[page].append(found)
+        return Mask(np.vstack([paint(found, plane, self.in_order).values for found in by_page]))
 
 
 def paint(objects: list[tuple[int, np.ndarray]], shape: Shape, in_order: bool = False) -> Mask:
@@ -52,9 +91,9 @@ def paint(objects: list[tuple[int, np.ndarray]], shape: Shape, in_order: bool = 
 
     Unless they are `in_order`, small objects go on top, so that a cup is not hidden by its table.
     """
-    values = np.full(shape, UNDRAWN, np.int32)
-    for value, pixels in sorted(objects, key=lambda o: (o[0] != UNKNOWN, 0 if in_order else -len(o[1]))):
-        values.ravel()[pixels] = value
+    values = np.full(shape, UNLABELLED if any(value == REGION for value, _ in objects) else UNDRAWN, np.int32)
+    for value, pixels in sorted(objects, key=lambda o: (min(o[0], 0), 0 if in_order else -len(o[1]))):
+        values.ravel()[pixels] = UNDRAWN if value == REGION else value
     return Mask(values)
 
 

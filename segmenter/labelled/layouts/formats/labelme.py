@@ -11,9 +11,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from segmenter.errors import SegmenterError
-from segmenter.io.decode import explained
 from segmenter.io.masks import Mask
-from segmenter.io.pixels import Shape, check_size
+from segmenter.io.pixels import check_size, explained
 from segmenter.io.text import folded, parse_json, read_text
 from segmenter.labelled.layouts.formats.shapes import as_points, class_name, declared_shape, well_formed
 from segmenter.labelled.layouts.image_index import ImageIndex
@@ -31,12 +30,12 @@ class LabelMeFile:
     path: Path
     values: dict[str, int]  # by folded label; shared by all files of a dataset
 
-    def read(self, shape: Shape, max_pixels: float) -> Mask:
+    def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
         document = parse_json(self.path, read_text(self.path))
         with well_formed(self.path, "the image size"):
             shape = declared_shape(document.get("imageHeight"), document.get("imageWidth")) or shape
         check_size(self.path, shape, max_pixels)
-        canvas = Image.new("I", shape[::-1], UNDRAWN)
+        canvas = Image.new("I", (shape[1], shape[0]), UNDRAWN)
         for number, item in enumerate(document["shapes"], 1):
             with well_formed(self.path, f"shape {number}"):
                 _draw(canvas, item, self.values[folded(class_name(item["label"]))])

@@ -1,6 +1,7 @@
 """nnU-Net: imagesTr/CASE_0000.png, labelsTr/CASE.png, and the classes in dataset.json."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,26 @@ def nnunet_layout(files: list[Path], root: Path) -> Layout | None:
         with well_formed(path, "the list of labels"):
             classes = path, _entries(path, document["labels"])
         if pairs:
-            return Layout("nnU-Net", pairs, listed("Masks without an image", strays, root), classes=classes)
+            layout = Layout("nnU-Net", pairs, listed("Masks without an image", strays, root), classes=classes)
+            return _with_first_fold(layout, path.with_name("splits_final.json"), root)
     return None
+
+
+def _with_first_fold(layout: Layout, path: Path, root: Path) -> Layout:
+    """Of nnU-Net's folds, if the dataset has them."""
+    for _, folds in json_documents([path] * path.is_file(), '"val"'):
+        with well_formed(path, "the first fold"):
+            splits = {str(case): split for split in ("train", "val") for case in folds[0][split]}
+        cases = [
+            (pair, "test" if pair.split == "test" else splits.get(pair.annotation.path.stem))
+            for pair in layout.pairs
+        ]
+        layout.pairs = [replace(pair, split=split) for pair, split in cases if split]
+        layout.notes += [f"Splits: the first fold of {path.name}"]
+        layout.unused = {pair.image for pair, split in cases if not split}
+        layout.notes += listed("Not in that fold, not used", sorted(layout.unused), root)
+        layout.files, layout.has_splits = [path], True
+    return layout
 
 
 def _by_case(images: list[Path], cases: set[str]) -> dict[str, Path]:

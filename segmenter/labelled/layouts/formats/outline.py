@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from segmenter.labelled.layouts.layout import UNKNOWN
 
 _MARGIN = 5
 """Pixels around a line or a point that are not taken as background."""
+
+
+class Position(NamedTuple):
+    """Where in a stack a shape lies, counted from 0. None is everywhere along that axis."""
+
+    z: int | None = None
+    t: int | None = None
+    plane: int | None = None  # in place of those: among all planes, channels first, as ImageJ counts
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Outline:
     runs: np.ndarray | None = None
     rings: bool = False
     box: tuple[int, ...] | None = None
+    position: Position = Position()  # noqa: RUF009 - immutable
 
     def pixels(self, shape: Shape) -> np.ndarray:
         """The row-major numbers of its pixels in an image of `shape`."""
@@ -59,6 +69,16 @@ def ellipse(x: float, y: float, x_radius: float, y_radius: float, *, angle: floa
     """A polygon that follows an ellipse, turned as by `rectangle`."""
     around = np.linspace(0, 2 * np.pi, 180, endpoint=False)
     return _turned(as_points(np.c_[x + x_radius * np.cos(around), y + y_radius * np.sin(around)]), angle)
+
+
+def rounded_rectangle(left: float, top: float, right: float, bottom: float, radius: float) -> np.ndarray:
+    """A polygon that follows a box whose corners are arcs."""
+    if radius <= 0:
+        return rectangle(left, top, right, bottom)
+    half = np.array([right - left, bottom - top]) / 2
+    radii = np.minimum(radius, half)
+    arcs = ellipse(0, 0, *radii)
+    return arcs + np.copysign(half - radii, arcs) + (left, top) + half
 
 
 def without_area(points: np.ndarray, joined: bool) -> Outline:

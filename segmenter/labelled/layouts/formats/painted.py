@@ -7,14 +7,14 @@ import numpy as np
 
 from segmenter.errors import SegmenterError
 from segmenter.io.masks import Mask, read_mask
-from segmenter.io.pixels import Shape
+from segmenter.io.provenance import LABELS_FOLDER
 from segmenter.labelled.class_files import numbered, read_class_file
 from segmenter.labelled.layouts.layout import UNLABELLED, Layout, NoDatasetError, Pair, listed
 from segmenter.labelled.layouts.names import is_image, split_of
 from segmenter.labelled.layouts.pairing import foreign_masks
 from segmenter.labelled.layouts.sources import Sources
 
-FOLDER = "painted-labels"
+FOLDER = LABELS_FOLDER
 CLASS_FILE = "classes.json"
 UNPAINTED = 255
 
@@ -26,7 +26,7 @@ class PaintedMask:
     path: Path
     numbers: tuple[int, ...]
 
-    def read(self, shape: Shape, max_pixels: float) -> Mask:
+    def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
         values = read_mask(self.path, max_pixels).values
         positions = np.full(values.shape, UNLABELLED, np.int32)
         for position, number in enumerate(self.numbers):

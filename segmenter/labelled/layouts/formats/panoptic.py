@@ -7,9 +7,8 @@ import numpy as np
 
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import pack_array
-from segmenter.io.images import read_pixels
+from segmenter.io.mask_pages import mask_page
 from segmenter.io.masks import Mask, Runs
-from segmenter.io.pixels import Shape
 from segmenter.labelled.layouts.formats.drawing import Collection
 from segmenter.labelled.layouts.formats.shapes import identity, json_documents, well_formed
 from segmenter.labelled.layouts.image_index import ImageIndex
@@ -25,10 +24,10 @@ class Segments:
     name: str
     values: dict[int, int]  # by id
 
-    def read(self, shape: Shape, max_pixels: float) -> Mask:
-        pixels = read_pixels(self.path, max_pixels=max_pixels)
-        colours = pixels.array if pixels.palette is None else pixels.palette[pixels.array]
-        runs = Runs(colours if colours.ndim == 2 else pack_array(colours[..., 2::-1]))
+    def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
+        page = mask_page(self.path, max_pixels)
+        colours = page.display.looked_up(page.values)
+        runs = Runs(colours[..., 0] if colours.shape[2] == 1 else pack_array(colours[..., 2::-1]))
         if unlisted := set(runs.values.tolist()) - {0, *self.values}:
             raise SegmenterError(f"{self.path}: has the segment {min(unlisted)}, which segments_info lacks")
         return Mask(

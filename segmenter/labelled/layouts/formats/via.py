@@ -14,6 +14,7 @@ from segmenter.labelled.layouts.image_index import ImageIndex
 from segmenter.labelled.layouts.layout import UNKNOWN, Layout
 
 _CLASS_ATTRIBUTES = ("class", "classes", "label", "labels", "category", "type", "name", "names", "object")
+_NUMBERS = ("x", "y", "width", "height", "cx", "cy", "r", "rx", "ry", "theta", "all_points_x", "all_points_y")
 
 
 def via_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
@@ -56,8 +57,11 @@ def _class_attribute(path: Path, regions: list[Any]) -> str | None:
 
 
 def _outline(region: Any, key: str | None, found: Collection) -> Outline:
-    shape = region["shape_attributes"]
-    kind = shape["name"]
+    given = region["shape_attributes"]
+    kind = given["name"]
+    shape: Any = {
+        name: np.array(given[name], float) for name in _NUMBERS if name in given
+    }  # they may be text
     if kind == "point":
         return without_area(as_points([shape["cx"], shape["cy"]]), joined=False)
     if kind in ("polygon", "polyline"):

@@ -1,6 +1,9 @@
 """YOLO polygons: a text file for each image, with a class number and fractional corners on each line."""
 
+import os
 import re
+from collections import defaultdict
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +13,8 @@ from segmenter.labelled.layouts.formats.drawing import Collection, Drawing
 from segmenter.labelled.layouts.formats.outline import Outline, rectangle
 from segmenter.labelled.layouts.formats.shapes import as_points, well_formed
 from segmenter.labelled.layouts.image_index import ImageIndex
-from segmenter.labelled.layouts.layout import UNKNOWN, Layout
-from segmenter.labelled.layouts.names import SPLITS, path_parts, role
+from segmenter.labelled.layouts.layout import UNKNOWN, Layout, listed
+from segmenter.labelled.layouts.names import SPLIT_WORDS, SPLITS, path_parts, role, shared_ending
 
 _ROW = re.compile(r"\s*\d+(\.0*)?([ \t]+[-+\d.e]+){4,}\s*", re.IGNORECASE)
 
@@ -31,11 +34,9 @@ def yolo_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
     folders |= {path.parent for path in texts} - {path.parent for path, text in texts.items() if text.strip()}
     source, settings = _settings(files, root)
     with well_formed(source, "the list of names"):
-        listed = settings.get("names") or {}
-        names = {
-            int(k): name for k, name in (listed.items() if isinstance(listed, dict) else enumerate(listed))
-        }
-    paired = set()
+        given = settings.get("names") or {}
+        names = {int(k): name for k, name in (given.items() if isinstance(given, dict) else enumerate(given))}
+    drawings: list[tuple[Drawing, Path | None]] = []
     for path, image in labels.items():
         if (
             path.parent in folders
@@ -43,19 +44,24 @@ def yolo_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
             and folded(path.stem) != "classes"
         ):
             outlines = _outlines(path, texts.get(path, ""), names, found)
-            found.add(
-                Drawing(path, path.stem, None, outlines, fractions=True), image, _split(image, settings)
-            )
-            paired.add(image)
-    homes = {image.parent for image in paired if image}
-    for image in images.paths:
-        if image.parent in homes and image not in paired:
-            found.add(
-                Drawing(image.with_suffix(".txt"), image.name, None, ()), image, _split(image, settings)
-            )
+            drawings.append((Drawing(path, path.stem, None, outlines, fractions=True), image))
+    with well_formed(source, "a split"):
+        splits, lists = _splits(source, settings, images.paths, files)
+    paired = {image for _, image in drawings if image}
+    homes = {image.parent for image in paired}
+    blank = [image for image in images.paths if image.parent in homes and image not in paired]
+    drawings += [(Drawing(image.with_suffix(".txt"), image.name, None, ()), image) for image in blank]
+    # A folder that is called test is that split, if the settings name no other for it.
+    named = set(splits.values())
+    unnamed = {image for _, image in drawings if image and image not in splits and "train" in named}
+    left_out = {image for image in unnamed if images.split(image) in (None, *named)}
+    for drawing, image in drawings:
+        if image not in left_out:
+            found.add(drawing, image, splits.get(image) if image else None)
     layout = found.layout()
-    layout.files += [source] * bool(settings)
-    layout.listed_from = None if names else 1
+    layout.files += [source, *lists] * bool(settings)
+    layout.notes += listed(f"In no split of {source.name}, not used", sorted(left_out), root)
+    layout.listed_from, layout.has_splits, layout.unused = None if names else 1, bool(splits), left_out
     return layout
 
 
@@ -79,15 +85,53 @@ def _settings(files: list[Path], root: Path) -> tuple[Path, dict[str, Any]]:
     return root, {}
 
 
-def _split(image: Path | None, settings: dict[str, Any]) -> str | None:
-    """The first split whose folder holds `image`. Only the ends of paths count, as datasets get moved."""
-    place = "/".join(("", *path_parts(str(image))[:-1], ""))
-    for split in SPLITS:
-        folders = settings.get(split) or []
-        for folder in folders if isinstance(folders, list) else [folders]:
-            if (parts := path_parts(str(folder))[-2:]) and place.endswith("/".join(("", *parts, ""))):
-                return split
-    return None
+def _splits(
+    source: Path, settings: dict[str, Any], images: list[Path], files: list[Path]
+) -> tuple[dict[Path, str], list[Path]]:
+    """The split of each image that the settings name, and the list files through which they do.
+
+    A split is one or more folders, or files that list images. If all training images are also held out, as in
+    a set that is only for trying things, they are trained on.
+    """
+    members: dict[str, set[Path]] = {split: set() for split in SPLITS}
+    lists, by_name = [], defaultdict(list)
+    for image in images:
+        by_name[path_parts(image.name)[-1]].append(image)
+    for key, given in settings.items():
+        for entry in (given if isinstance(given, list) else [given]) if key in SPLIT_WORDS and given else ():
+            places = [source.parent / str(settings.get("path") or ""), source.parent]
+            if entry.lower().endswith(".txt"):
+                if not (
+                    found := _named(entry, places, [path for path in files if path.suffix.lower() == ".txt"])
+                ):
+                    raise SegmenterError(f"{source}: names the list {entry}, which is missing")
+                lists.append(found[0])
+                for line in filter(path_parts, read_text(found[0]).split("\n")):
+                    alike = by_name.get(path_parts(line)[-1], [])
+                    members[SPLIT_WORDS[key]].update(_named(line.strip(), [found[0].parent, *places], alike))
+            else:
+                folders = set(_named(entry, places, sorted({f for image in images for f in image.parents})))
+                members[SPLIT_WORDS[key]].update(i for i in images if folders.intersection(i.parents))
+    is_trial = members["train"] <= members["val"] | members["test"]
+    return {
+        image: split
+        for split in ("train", "test", "val")[:: -1 if is_trial else 1]
+        for image in members[split]
+    }, lists
+
+
+def _named(written: str, places: list[Path], paths: list[Path]) -> list[Path]:
+    """Those of `paths` that are meant, from one of `places`. Else their ends count, as datasets move."""
+    for place in places:
+        exact = os.path.normpath(place / written.replace("\\", "/"))
+        if found := [p for p in paths if str(p) == exact or ("*" in written and fnmatchcase(str(p), exact))]:
+            return found
+    parts = path_parts(written)
+    shared = {path: shared_ending(parts, path_parts(str(path))) for path in paths}
+    is_folder = not Path(written).suffix
+    # The last part of a folder's path is often just "images", so that says too little.
+    least = 2 if is_folder and len(parts) > 1 and role(parts[-1]) else 1
+    return [path for path in paths if shared[path] == max(shared.values()) >= least]
 
 
 def _outlines(path: Path, text: str, names: dict[int, Any], found: Collection) -> tuple[Outline, ...]:

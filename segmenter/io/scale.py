@@ -1,0 +1,61 @@
+"""The size of a source's pixels and their place in the world, as its file gives them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from segmenter.arrays.spacing import Spacing, in_unit
+from segmenter.io.pixels import notice
+
+Length = tuple[float, str]  # with its unit
+
+
+class Place(NamedTuple):
+    """Where an image lies on a map."""
+
+    crs: str  # as WKT
+    transform: tuple[float, ...]  # a to f: the corner of a pixel is at a x + b y + c, d x + e y + f
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    lengths: dict[str, Length] = field(default_factory=dict)  # along those of Z, Y and X that have one
+    usual_depth: Length | None = None  # what the format's own programs take for a missing Z
+    stretch: np.ndarray | None = None  # as in `Spacing`
+    place: Place | None = None
+    problem: str = ""  # why what the file says cannot be used
+
+    def along(self, letters: str) -> "Scale":
+        """For an image whose Z, Y and X are these axes of the file."""
+        lengths = {
+            new: self.lengths[old] for new, old in zip("ZYX", letters, strict=True) if old in self.lengths
+        }
+        return self if letters == "ZYX" else Scale(lengths, problem=self.problem)
+
+    def spacing(self, axes: int = 2) -> Spacing | None:
+        """Of a page, or with 3 `axes` of a volume, in the unit of X; None unless the file gives it all."""
+        if not set(letters := "ZYX"[-axes:]) <= self.lengths.keys():
+            return None
+        unit = self.lengths["X"][1]
+        sizes = tuple(in_unit(*self.lengths[letter], unit) for letter in letters)
+        return (
+            Spacing(sizes, unit, self.stretch if axes == 2 else None)
+            if all(0 < size < math.inf for size in sizes)
+            else None
+        )
+
+    def measured_spacing(self, name: object, axes: int) -> Spacing | None:
+        """As `spacing`, with a notice if the file has a size that does not serve."""
+        if (found := self.spacing(axes)) or not (self.lengths or self.problem):
+            return found
+        cause = self.problem or "its pixel size is not a positive length along each axis"
+        outcome = "sizes are in pixels"
+        if self.spacing() and "Z" not in self.lengths:
+            cause = "it has a pixel size but no z size"
+            if depth := self.usual_depth:
+                found = Scale(self.lengths | {"Z": depth}).spacing(axes)
+                outcome = f"z is taken as {depth[0]:g} {depth[1]}" if found else outcome
+        notice(f"{name}: {cause}, so {outcome}; give the true size with --pixel-size")
+        return found
