@@ -60,11 +60,16 @@ class Job:
             shown = with_alpha(source)
             shown = shown if shown is not None else source.shown() if source.display.has_table else image
             save_png(cutout_picture(shown, result, self.background), cutout, stamp)
-        if result.stack:
-            from segmenter.outputs.stack_files import write_stacks
+        if result.stack or "map_mask" in paths:
+            from segmenter.outputs.stack_files import write_stack_overlay, write_tiff_results
 
-            spacing = reading.spacing or source.scale().spacing(3) or source.scale().spacing() or Spacing()
-            write_stacks(image, result, spacing, paths, stamp)
+            scale, kind = source.scale(), "" if result.stack else "map_"
+            spacing = reading.spacing or scale.spacing(3) or scale.spacing() or Spacing()
+            write_tiff_results(
+                result, spacing, scale.place, paths[f"{kind}mask"], paths[f"{kind}confidence"], stamp
+            )
+        if result.stack:
+            write_stack_overlay(image, result, paths["overlay"], stamp)
         else:
             write_pictures(image, result, paths, stamp)
         if paths.keys() & {"table", "outlines"}:

@@ -42,12 +42,15 @@ class Measuring:
         """Write those of the files that `paths` names, and return the number of objects."""
         from segmenter.outputs.measuring import find_objects
         from segmenter.outputs.object_files import write_measurements, write_outlines
+        from segmenter.outputs.polygons import on_the_map
 
         found = find_objects(result, None, self.pixel_size, self.split_touching, background, source)
+        place = source.scale().place
         if "table" in paths:
-            write_measurements(
-                found.measure(source, result.confidence), paths["table"], paths["objects"], stamp
-            )
+            measured = found.measure(source, result.confidence)
+            write_measurements(measured, paths["table"], paths["objects"], stamp, place)
         if "outlines" in paths:
-            write_outlines(found.outlines(), paths["outlines"], stamp)
+            write_outlines(outlines := found.outlines(), paths["outlines"], stamp)
+            if place and "map_outlines" in paths:
+                write_outlines(on_the_map(outlines, place), paths["map_outlines"], stamp)
         return len(found.owners)

@@ -108,16 +108,18 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     measuring, found, folder = Measuring.of(options, stacked), find_images(inputs), options["output"]
     aids = [options[name] for name in ("probabilities", "scribbles") if options[name]]
     sources = find_series(found.images, stacked, options.get("series"))
+    if axes and not axes.replace("C", "").endswith("YX"):  # the pixels no longer lie as the map says
+        sources = [source._replace(is_map=False) for source in sources]
     if aids and len(sources) > 1:
         choice = "; choose one of the file's with --series" * (len(found.images) == 1)
         raise UsageError(f"{aids[0]}: belongs to one image, but {len(sources)} were given{choice}")
-    found, series = found._replace(images=[path for path, _ in sources]), [number for _, number in sources]
+    found = found._replace(images=[source.path for source in sources])
     if folder and folder.is_file():
         raise UsageError(f"{folder}: is a file, but -o names a folder")
     if options["scheduler"]:
         found = found._replace(images=[path.absolute() for path in found.images])
     kinds = (*USUAL, *(kind for flag, extras in _EXTRAS.items() if options.get(flag) for kind in extras))
-    items = list(zip(found.images, place_outputs(found, folder, kinds, aids, stacked, series), strict=True))
+    items = list(zip(found.images, place_outputs(found, folder, kinds, aids, stacked, sources), strict=True))
     pictures = {_name(item): item[1].paths["objects"] for item in items if "objects" in kinds}
     summary = _summary_path(inputs, folder or found.root, len(items)) if pictures else None
     if options["skip_existing"]:

@@ -14,7 +14,7 @@ from segmenter.io.provenance import LABELS_FOLDER, is_own_output, read_stamp
 from segmenter.io.readers import is_image_file, open_file
 from segmenter.io.text import counted, some
 
-_OWN_ENDINGS = (".probabilities.npy", ".report.html", ".objects.csv")
+_OWN_ENDINGS = (".probabilities.npy", "report.html", ".objects.csv", ".model")
 _SIDECARS = (".ovr", ".msk")  # GDAL's reduced copies and masks, which are TIFF files
 
 
@@ -71,12 +71,20 @@ def find_images(arguments: Sequence[str | Path]) -> Found:
     return Found(list(images.values()), root, list(dict.fromkeys(problems)))
 
 
-def find_series(images: Sequence[Path], stacked: bool, only: int | None = None) -> list[tuple[Path, int]]:
-    """Each file with the number of each of its sources. One that spans files is listed once.
+class Listed(NamedTuple):
+    """A source, in a form that can be sent to another process."""
+
+    path: Path
+    series: int = 1
+    is_map: bool = False
+
+
+def find_series(images: Sequence[Path], stacked: bool, only: int | None = None) -> list[Listed]:
+    """Each source of each file. One that spans files is listed once.
 
     Unless they are `stacked`, files that begin with different pages of a source count as different images.
     """
-    found: dict[object, tuple[Path, int]] = {}
+    found: dict[object, Listed] = {}
     repeats = []
     for image in images:
         try:
@@ -86,10 +94,10 @@ def find_series(images: Sequence[Path], stacked: bool, only: int | None = None) 
         for source in sources:
             files = frozenset(map(absolute_path, source.files)) or image
             key = files, source.series, () if stacked else source.own_page
-            if found.setdefault(key, (image, source.series))[0] != image:
+            if found.setdefault(key, Listed(image, source.series, bool(source.scale().place))).path != image:
                 repeats.append(image)
         if not sources:
-            found[image] = image, only or 1
+            found[image] = Listed(image, only or 1)
     if repeats := list(dict.fromkeys(repeats)):
         notice(f"Read with the first file of their set, and not again by themselves: {some(repeats)}")
     return list(found.values())

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from segmenter.io.axes import settled
-from segmenter.io.opening import ImageSource, open_source, read_pages
+from segmenter.io.opening import ImageSource, grey_or_colour, open_source, read_pages
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS, Header, full_palette
 from segmenter.io.provenance import is_own_output
 from segmenter.io.source import Source
@@ -31,6 +31,10 @@ class Pixels:
     no_data: float | None = None
 
 
+def _first_page(image: ImageSource, max_pixels: float) -> Source:
+    return grey_or_colour(read_pages(settled(open_source(image)), max_pixels))
+
+
 def _pixels(source: Source) -> Pixels:
     shown, array = (
         source.display,
@@ -42,12 +46,12 @@ def _pixels(source: Source) -> Pixels:
 
 
 def read_pixels(path: str | os.PathLike[str], *, max_pixels: float = DEFAULT_MAX_PIXELS) -> Pixels:
-    page = read_pages(settled(open_source(path)), max_pixels)
+    page = _first_page(path, max_pixels)
     return replace(_pixels(page), array=page.picture(), cmyk=False) if page.display.cmyk else _pixels(page)
 
 
 def decode_file(path: ImageSource, max_pixels: float) -> Pixels:
-    return _pixels(read_pages(settled(open_source(path)), max_pixels))
+    return _pixels(_first_page(path, max_pixels))
 
 
 def decode_pillow(image: Image.Image) -> Pixels:

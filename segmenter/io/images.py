@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from segmenter.errors import SegmenterError
-from segmenter.io.opening import ImageSource, Reading, open_source, read_source
-from segmenter.io.pixels import DEFAULT_MAX_PIXELS, notice
+from segmenter.io.opening import ImageSource, Reading, grey_or_colour, open_source, read_source
+from segmenter.io.pixels import DEFAULT_MAX_PIXELS
 from segmenter.io.readers import IMAGE_SUFFIXES
 from segmenter.io.source import Source
 from segmenter.io.srgb import colour_and_alpha
@@ -32,11 +32,7 @@ def read_picture(image: ImageSource, reading: Reading) -> tuple[Source, Source]:
             raise SegmenterError(f"image: expected H x W or H x W x 1, 2, 3 or 4, not shape {shape}{hint}")
         opened = replace(opened, alpha="sure" if opened.alpha else "")
     source = read_source(opened, reading)
-    used = 3 if source.channels >= 3 and not source.display.one_at_a_time else 1
-    if source.channels == used:
-        return source, source
-    notice(f"{source.name}: has {source.channels} channels; using the first" + f" {used}" * (used > 1))
-    return source, source.holding(source.values[..., :used], alpha="")
+    return source, grey_or_colour(source)
 
 
 def with_alpha(source: Source) -> np.ndarray | None:

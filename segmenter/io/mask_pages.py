@@ -8,8 +8,8 @@ import numpy as np
 
 from segmenter.errors import SegmenterError
 from segmenter.io.axes import settled, with_axes
-from segmenter.io.opening import ImageSource, check_values, open_source, read_pages
-from segmenter.io.pixels import explained, notice
+from segmenter.io.opening import ImageSource, check_values, grey_or_colour, open_source, read_pages
+from segmenter.io.pixels import explained
 from segmenter.io.readers.arrays import ARRAY_SUFFIXES
 from segmenter.io.source import UNKNOWN, Source
 from segmenter.io.srgb import Display, is_ramp
@@ -26,13 +26,9 @@ def mask_page(image: ImageSource, max_pixels: float, class_planes: bool = False)
     if class_planes and not (source.pictorial or is_plain or (source.display.is_rgb and not source.pages)):
         numbers = from_one_hot(stored_array(source, max_pixels).squeeze(), source.name)
         return Source(source.name, numbers, "YX")
-    page = _without_ramp(read_pages(settled(source), max_pixels))
+    page = grey_or_colour(_without_ramp(read_pages(settled(source), max_pixels)))
     if page.display.cmyk:
         return page.holding(replace(page, display=Display(cmyk=True)).picture(), display=Display(is_rgb=True))
-    used = 3 if page.channels >= 3 and not page.display.one_at_a_time else 1
-    if page.channels > used:
-        notice(f"{page.name}: has {page.channels} channels; using the first" + f" {used}" * (used > 1))
-        return page.holding(page.values[..., :used], alpha="")
     return page
 
 

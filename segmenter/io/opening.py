@@ -105,6 +105,15 @@ def read_pages(source: Source, max_pixels: float, stacked: bool = False) -> Sour
     return source
 
 
+def grey_or_colour(page: Source) -> Source:
+    """With just the channels that make a picture: the first three, or else the first."""
+    used = 4 if page.display.cmyk else 3 if page.channels >= 3 and not page.display.one_at_a_time else 1
+    if page.channels == used:
+        return page
+    notice(f"{page.name}: has {page.channels} channels; using the first" + f" {used}" * (used > 1))
+    return page.holding(page.values[..., :used], alpha="")
+
+
 def check_values(name: object, shape: tuple[int, ...], max_pixels: float) -> None:
     """Refuse an array that is too large. Its two longest axes count as the image."""
     check_size(name, tuple(sorted((1, 1, *shape))[-2:]), max_pixels)
@@ -119,10 +128,13 @@ def settle_alpha(source: Source, channels: int = 0) -> Source:
     if source.alpha in ("", "sure"):
         return source
     last = source.bands[..., -1]
-    whites = (1, 255) if last.dtype.kind in "fb" else (255, np.iinfo(last.dtype).max)
-    opaque = (
-        np.mean(last == last.max()) if last.max() in (*whites, 2 ** (source.display.bits or 8) - 1) else 0
+    whites = (
+        {1, 255}
+        if last.dtype.kind in "fb"
+        else {2**source.display.bits - 1 if source.display.bits else np.iinfo(last.dtype).max}
     )
+    whites |= {255} if source.alpha == "doubtful" else set()  # a picture in an array of a wider type
+    opaque = np.mean(last == last.max()) if last.max() in whites else 0
     # A map is opaque wherever it has data, whereas infrared reaches the top only here and there.
     least = {"declared": 0, "map": 0.8 * np.mean(last != 0), "doubtful": 0.02}[source.alpha]
     if last.min() == last.max() or opaque > least:

@@ -61,8 +61,11 @@ def is_own_output(path: Path) -> bool:
 
 
 def is_own_mask(path: Path) -> bool:
-    """Whether `path` is named like a mask that `segment` writes."""
-    return path.name.lower().endswith((".mask.png", ".mask.tif"))
+    """Whether `path` is named like a mask that `segment` writes. A map has it twice, and the PNG counts."""
+    name = path.name.lower()
+    return name.endswith(".mask.png") or (
+        name.endswith(".mask.tif") and not path.with_suffix(".png").exists()
+    )
 
 
 def read_stamp(path: Path) -> Stamp | None:

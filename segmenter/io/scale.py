@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,9 @@ Length = tuple[float, str]  # with its unit
 class Place(NamedTuple):
     """Where an image lies on a map."""
 
-    crs: str  # as WKT
+    crs: str  # an OGC name if it has one, or else WKT
     transform: tuple[float, ...]  # a to f: the corner of a pixel is at a x + b y + c, d x + e y + f
+    tags: tuple[Any, ...] = ()  # the same as GeoTIFF's tags, in the form that tifffile writes
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from segmenter.io.axes import colours_may_be_pages, named, settled
 from segmenter.io.masks import CLEAR
 from segmenter.io.opening import open_source
 from segmenter.io.pixels import check_size, notice
-from segmenter.io.source import Source
-from segmenter.io.text import counted
+from segmenter.io.source import UNKNOWN, Source
+from segmenter.io.text import counted, some
 from segmenter.labelled.alignment import Fit
 from segmenter.labelled.layouts.formats.drawing import Drawing
 from segmenter.labelled.layouts.formats.labelme import embedded_image
@@ -98,9 +98,15 @@ def settle_pages(fits: list[Fit], skip_empty: bool, painted: bool) -> tuple[list
     """The choices that need all the stacks: their channels, and whether empty pages are unlabelled."""
     notes, flat = [], [fit for fit in fits if not fit.pages.shape]
     if len(counts := {fit.pages.channels for fit in flat}) > 1 or painted:
-        fits = [fit if fit.pages.shape else replace(fit, pages=Pages()) for fit in fits]
+        fits = [
+            fit if fit.pages.shape else replace(fit, pages=fit.pages._replace(channels=0)) for fit in fits
+        ]
     elif count := max(counts, default=0):
         notes.append(f"Each image's {count} pages are taken as channels; if they are not, use --axes ZYX")
+    if partly := [fit.pair.image.name for fit in fits if fit.pages.first_only and not fit.pages.channels]:
+        notes.append(f"Only the first page is labelled, as the annotation names none, in {some(partly, 3)}")
+    if any(fit.pages.drawn and UNKNOWN in fit.pages.axes for fit in fits):
+        notes.append("The pages that shapes lie on are taken as slices; if they are channels, use --axes CYX")
     marked = [fit.marked for fit in fits if fit.marked is not None]
     least = 1 if any(fit.pages.drawn for fit in fits) else 2
     if skipped := bool(marked) and (skip_empty or few_pages_are_drawn(marked, least)):

@@ -27,6 +27,7 @@ class Pages(NamedTuple):
     channels: int = 0  # to expect, where the file leaves room for doubt
     drawn: bool = False  # they are labelled by shapes
     spacing: Spacing | None = None  # of a volume
+    first_only: bool = False  # it has pages, but its annotation is of a single one
 
     @classmethod
     def of(cls, stack: Source, channels: int = 0, drawn: bool = False) -> "Pages":
@@ -51,7 +52,7 @@ def match_pages(image: Source, mask: Path | None, max_pixels: float) -> tuple[So
             )
     found = settled(image)
     could_be_channels = found.page_axes == UNKNOWN and "C" not in found.axes and guesses
-    return found, Pages(channels=guesses[0] if could_be_channels else 0)
+    return found, Pages(channels=guesses[0] if could_be_channels else 0, first_only=bool(found.pages))
 
 
 def _are_class_planes(mask: Source, max_pixels: float) -> bool:

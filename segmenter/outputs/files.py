@@ -25,11 +25,19 @@ ENDINGS = {
     "table": ".objects.csv",
     "objects": ".objects.tif",
     "outlines": ".geojson",
+    "map_mask": ".mask.tif",
+    "map_confidence": ".confidence.tif",
+    "map_outlines": ".map.geojson",
 }
 STACK_ENDINGS = ENDINGS | {"mask": ".mask.tif", "confidence": ".confidence.tif"}
 TABLE_COLUMNS = ("object", "class", "class_number")
 """The first columns of a table of objects. It has no room for a stamp, so is known by these."""
 USUAL = ("mask", "confidence", "overlay")
+
+
+def with_map_kinds(kinds: tuple[str, ...]) -> tuple[str, ...]:
+    """For an image that has a place on a map."""
+    return (*kinds, *(f"map_{kind}" for kind in kinds if f"map_{kind}" in ENDINGS))
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import tifffile
 from segmenter.io.atomic import atomic_path
 from segmenter.io.pixels import explained
 from segmenter.io.provenance import Stamp, read_stamp
+from segmenter.io.scale import Place
 from segmenter.io.tables import has_columns, write_table
 from segmenter.outputs.files import ENDINGS
 from segmenter.outputs.measurements import Measurements, Row
@@ -24,12 +25,14 @@ _SUMMARY_TAG = 65100
 _SUMMARY_COLUMNS = ("image", "class", "class_number", "count")
 
 
-def write_measurements(found: Measurements, table: Path, picture: Path, stamp: Stamp) -> None:
+def write_measurements(
+    found: Measurements, table: Path, picture: Path, stamp: Stamp, place: Place | None = None
+) -> None:
     """Write a row for each object, and the numbered objects as a TIFF that Fiji opens with its spacing."""
     write_table(table, found.columns, found.rows)
     numbered = found.objects.astype(np.uint16 if len(found.rows) < 2**16 else np.uint32)
     tag = (_SUMMARY_TAG, "s", 0, json.dumps(found.summary), True)
-    write_tiff(numbered, found.axes, found.spacing, picture, stamp, extratags=[tag])
+    write_tiff(numbered, found.axes, found.spacing, picture, stamp, place, extratags=[tag])
 
 
 def write_outlines(collection: dict[str, Any], path: Path, stamp: Stamp) -> None:

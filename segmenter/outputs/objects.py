@@ -62,7 +62,8 @@ def split_clumps(mask: np.ndarray, spacing: Sequence[float] | None = None) -> np
     objects, count = np.zeros(mask.shape, np.int32), 0
     for number, (window, distance, radius) in enumerate(zip(windows, distances(), radii, strict=True), 1):
         inside = clumps[window] == number
-        parts = label(_split_clump(distance, max(typical, radius / 2), steps) * inside)[inside]
+        parts = _split_clump(distance, max(typical, radius / 2), steps)[inside]
+        parts = np.unique(parts, return_inverse=True)[1] + 1  # one may have lain all in a hole
         objects[window][inside] = parts + count
         count += int(parts.max())
     return objects

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from segmenter.errors import SegmenterError
 from segmenter.io.axes import settled
-from segmenter.io.finding import Found, absolute_path
+from segmenter.io.finding import Found, Listed, absolute_path
 from segmenter.io.opening import open_source
 from segmenter.io.provenance import Stamp, is_own_output, read_stamp
 from segmenter.io.tables import has_columns
-from segmenter.outputs.files import TABLE_COLUMNS, Outputs
+from segmenter.outputs.files import TABLE_COLUMNS, Outputs, with_map_kinds
 
 _FORMERLY_UNSTAMPED = ("probabilities", "report")
 
@@ -24,17 +24,17 @@ def place_outputs(
     kinds: tuple[str, ...],
     others: Sequence[Path] = (),
     stacked: bool = False,
-    series: Sequence[int] = (),
+    sources: Sequence[Listed] = (),
 ) -> list[Outputs]:
     """Where each image's results go: beside it, or mirrored under `folder`.
 
     `a.jpg` gives `a.mask.png`, unless one of the files belongs to another image, is an input (an image or
     one of `others`) or was made by another program. Then it gives `a.jpg.mask.png`, `a.jpg.new.mask.png`,
-    `a.jpg.new2.mask.png` and so on. `series` has a number for each image; the second of a file gives
+    `a.jpg.new2.mask.png` and so on. `sources` has one for each image; the second of a file gives
     `a.series2.mask.png`.
     """
-    series = series or [1] * len(found.images)
-    tags = [f".series{number}" * (number > 1) for number in series]
+    sources = sources or list(map(Listed, found.images))
+    tags = [f".series{source.series}" * (source.series > 1) for source in sources]
     homes = [
         image.parent if folder is None else folder / absolute_path(image).parent.relative_to(found.root)
         for image in found.images
@@ -43,10 +43,11 @@ def place_outputs(
     claims = Counter(str(home / stem).casefold() for home, stem in zip(homes, stems, strict=True))
     inputs = {os.path.realpath(path) for path in (*filter(is_own_output, found.images), *others)}
     placed: dict[str, Outputs] = {}
-    for home, image, number, tag, stem in zip(homes, found.images, series, tags, stems, strict=True):
-        owner = _Owner(image, number)
+    for home, image, source, tag, stem in zip(homes, found.images, sources, tags, stems, strict=True):
+        owner = _Owner(image, source.series)
+        wanted = with_map_kinds(kinds) if source.is_map and not stacked else kinds
         for name in itertools.chain([stem], numbered_names(image.name + tag)):
-            outputs, key = Outputs(home / name, kinds, stacked, number), str(home / name).casefold()
+            outputs, key = Outputs(home / name, wanted, stacked, source.series), str(home / name).casefold()
             if claims[key] > (name == stem) or key in placed:
                 continue
             if inputs and any(os.path.realpath(path) in inputs for path in outputs.paths.values()):

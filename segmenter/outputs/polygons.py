@@ -7,6 +7,7 @@ from scipy import ndimage
 from skimage.measure import find_contours, label
 
 from segmenter.classes import Label
+from segmenter.io.scale import Place
 
 Ring = list[list[int]]
 
@@ -40,6 +41,29 @@ def feature_collection(
             features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     rest = {"background_number": background.number} if background and background.number else {}
     return {"type": "FeatureCollection", **rest, "features": features}
+
+
+def on_the_map(collection: dict[str, Any], place: Place) -> dict[str, Any]:
+    """A `feature_collection` in the map's coordinates, with plain properties for a table of attributes."""
+    matrix = np.reshape(place.transform, (2, 3))
+
+    def moved(nested: list[Any]) -> list[Any]:
+        if isinstance(nested[0][0], list):
+            return list(map(moved, nested))
+        return list((np.array(nested) @ matrix[:, :2].T + matrix[:, 2]).tolist())
+
+    features = [
+        {
+            "type": "Feature",
+            "geometry": feature["geometry"] | {"coordinates": moved(feature["geometry"]["coordinates"])},
+            "properties": {"class": about["classification"]["name"]}
+            | {key: int(number) for key, number in about["metadata"].items()},
+        }
+        for feature in collection["features"]
+        for about in [feature["properties"]]
+    ]
+    crs = {"type": "name", "properties": {"name": place.crs}}
+    return {"type": "FeatureCollection", "crs": crs, "features": features}
 
 
 def trace_polygons(mask: np.ndarray, origin: tuple[int, int] = (0, 0)) -> list[list[Ring]]:

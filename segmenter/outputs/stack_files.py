@@ -9,18 +9,26 @@ import tifffile
 from segmenter.arrays.spacing import Spacing
 from segmenter.io.atomic import atomic_path
 from segmenter.io.provenance import Stamp
+from segmenter.io.scale import Place
 from segmenter.outputs.files import as_grey, mask_values, save_png
 from segmenter.outputs.montage import Montage, telling_pages
 from segmenter.outputs.overlay import draw_overlay
 from segmenter.result import Result
 
 SHOWN_PAGES = 12
+_NO_DATA_TAG = 42113
 
 
 def write_tiff(
-    array: np.ndarray, axes: str, spacing: Spacing, path: Path, stamp: Stamp, **options: Any
+    array: np.ndarray,
+    axes: str,
+    spacing: Spacing,
+    path: Path,
+    stamp: Stamp,
+    place: Place | None = None,
+    **options: Any,
 ) -> None:
-    """In ImageJ's form. The `options` are tifffile's."""
+    """In ImageJ's form, and with a `place` a GeoTIFF too. The `options` are tifffile's."""
     spacing = _storable(spacing)
     *depth, y, x = spacing.sizes if len(spacing.sizes) > 1 else spacing.along(3)
     unit = "pixel" if spacing.unit == "px" else spacing.unit
@@ -28,6 +36,7 @@ def write_tiff(
         char if char.isascii() and char.isprintable() else f"\\u{ord(char):04X}" for char in unit
     )
     metadata: dict[str, Any] = {"axes": axes, "unit": escaped}
+    options["extratags"] = [*options.get("extratags", ()), *(place.tags if place else ())]
     with atomic_path(path) as temporary:
         tifffile.imwrite(
             temporary,
@@ -52,14 +61,18 @@ def _storable(spacing: Spacing) -> Spacing:
     )
 
 
-def write_stacks(
-    picture: np.ndarray, result: Result, spacing: Spacing, paths: dict[str, Path], stamp: Stamp
+def write_tiff_results(
+    result: Result, spacing: Spacing, place: Place | None, mask: Path, confidence: Path, stamp: Stamp
 ) -> None:
-    """Write the mask and the confidence as stacks, and an overlay of some pages."""
+    """Write the mask and the confidence of a stack or a map."""
     values, colours = mask_values(result)
     colormap = None if colours is None else colours.T.astype(np.uint16) * 257
-    write_tiff(values, result.axes, spacing, paths["mask"], stamp, colormap=colormap)
-    write_tiff(as_grey(result.confidence), result.axes, spacing, paths["confidence"], stamp)
-    montage = Montage(values.shape, telling_pages(result.indices, SHOWN_PAGES))
-    overlay = draw_overlay(montage.picture(picture), result, montage.values(result.kept_indices))
-    save_png(overlay, paths["overlay"], stamp)
+    no_data = [(_NO_DATA_TAG, "s", 0, str(result.unlabelled), True)] * bool(place)
+    write_tiff(values, result.axes, spacing, mask, stamp, place, colormap=colormap, extratags=no_data)
+    write_tiff(as_grey(result.confidence), result.axes, spacing, confidence, stamp, place)
+
+
+def write_stack_overlay(picture: np.ndarray, result: Result, path: Path, stamp: Stamp) -> None:
+    """Of some pages."""
+    montage = Montage(result.indices.shape, telling_pages(result.indices, SHOWN_PAGES))
+    save_png(draw_overlay(montage.picture(picture), result, montage.values(result.kept_indices)), path, stamp)

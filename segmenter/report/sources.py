@@ -58,7 +58,7 @@ class Selection:
         images = [Path(os.path.abspath(image)) for image in found.images]  # noqa: PTH100 - links keep their names
         items = [
             Item(series_name(relative(image, found.root), series), image, series=series)
-            for image, series in find_series(images, stacked)
+            for image, series, _ in find_series(images, stacked)
         ]
         title = items[0].name if len(items) == 1 else found.root.name or "Images"
         return cls(title, items, len(items), images, images, problems=found.problems)

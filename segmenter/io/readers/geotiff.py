@@ -3,6 +3,7 @@
 import logging
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -13,13 +14,14 @@ from segmenter.io.scale import Place, Scale
 TRUE_TO_SCALE = 0.003
 """A map whose areas are nowhere further out than this, as in UTM, is taken at its word."""
 _GRID = 65
+_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
 _GEOCENTRIC = "EPSG:4978"
 
 logging.getLogger("rasterio").addHandler(logging.NullHandler())
 
 
-def ground_scale(path: Path, has_unit: bool) -> Scale:
-    """`has_unit` says that the file names a unit of length, as a site's own grid may without a projection."""
+def ground_scale(path: Path, page: Any) -> Scale:
+    has_unit = "ProjLinearUnitsGeoKey" in (page.geotiff_tags or {})  # as a site's own grid may, unprojected
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.open(path.absolute(), driver="GTiff") as file:
             crs, transform, shape = file.crs, file.transform, file.shape
@@ -38,7 +40,13 @@ def ground_scale(path: Path, has_unit: bool) -> Scale:
     unit, metres = ("ft", metres) if abs(metres - 0.3048) < 1e-5 else ("m", 1)
     sides *= np.sqrt(area / sides.prod(axis=0)) / metres  # where pixels are sheared, their area counts
     y, x = (float(f"{size:.12g}") for size in sides[:, sides.shape[1] // 2, sides.shape[2] // 2])
-    stretch, place = sides / np.reshape((y, x), (2, 1, 1)), Place(crs.to_wkt(), tuple(transform)[:6])
+    name = (
+        "urn:ogc:def:crs:{}::{}".format(*code)
+        if (code := crs.to_authority(confidence_threshold=100))
+        else crs.to_wkt()
+    )
+    tags = tuple((tag.code, tag.dtype, tag.count, tag.value, True) for tag in page.tags if tag.code in _TAGS)
+    stretch, place = sides / np.reshape((y, x), (2, 1, 1)), Place(name, tuple(transform)[:6], tags)
     is_even = np.abs(stretch - 1).max() < 1e-4
     return Scale({"Y": (y, unit), "X": (x, unit)}, stretch=None if is_even else stretch, place=place)
 

@@ -41,7 +41,7 @@ def sources(path: Path, start: bytes, pages: Sequence[int] = ()) -> list[Source]
         if pages:
             image.seek(pages[0])
         mode = _mode(image)
-        if mode == "P" and len(frames) > 1:  # each frame has a palette of its own
+        if mode == "P" and len(frames) > 1 and image.format == "GIF":  # each frame has a palette of its own
             mode = "RGBA" if "transparency" in image.info else "RGB"
         reopened: list[Image.Image] = []
 

@@ -28,19 +28,7 @@ _COLOUR_BANDS = {
     **dict.fromkeys((PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR), 3),
     PHOTOMETRIC.SEPARATED: 4,
 }
-_SCIENTIFIC = {
-    "imagej",
-    "ome",
-    "micromanager",
-    "geotiff",
-    "sem",
-    "fei",
-    "lsm",
-    "stk",
-    "fluoview",
-    "nih",
-    "sis",
-}
+_SCIENTIFIC = "imagej|ome|micromanager|geotiff|sem|fei|lsm|stk|fluoview|nih|sis"
 _NO_SPECIMENS = ("thumbnail", "label", "macro", "map", "overview", "probability")
 
 
@@ -66,21 +54,23 @@ def _series(file: Any, stored: list[Any]) -> Iterator[Series]:
     pages = pages or [page for page in stored[0].pages or () if not page.is_reduced] or stored
     if len(pages) > 1 and _is_preview(*pages[:2]):  # not every writer flags its thumbnail
         pages = pages[1:]
-    described = [
+    full = [
         series
         for series in file.series
         if series.kind not in ("generic", "uniform", "ome") and {"Y", "X"} <= set(series.axes)
-        if series.keyframe.shape == pages[0].shape
-        or not (series.keyframe.is_reduced or _is_preview(series.keyframe, pages[0]))
+        if series.keyframe.shape == pages[0].shape or not series.keyframe.is_reduced
         if series.kind == "shaped" or series.name.lower() not in _NO_SPECIMENS
     ]
+    described = [series for series in full if len(series) > 1 or not _is_preview(series.keyframe, pages[0])]
     alike = [page for page in pages if (page.shape, page.dtype) == (pages[0].shape, pages[0].dtype)]
     # Pages that were written one by one are a series each, and ImageJ's count may miss those added later.
     is_short = len(described) == 1 and described[0].kind == "imagej" and len(described[0]) < len(alike)
     is_split = file.is_shaped and len(alike) > 1 and all(len(series) == 1 for series in described)
     if described and not is_short and not is_split:
-        for series in described:
-            yield from _positions(file, series)
+        why = "leaving out its small pictures, as previews" * (len(described) < len(full))
+        yield from (
+            replace(part, incomplete=why) for series in described for part in _positions(file, series)
+        )
         return
     unlike = len(pages) - len(alike)
     why = f"leaving out {unlike} of {len(pages)} pages, of another size or type" * bool(unlike)
@@ -162,7 +152,7 @@ def _display(file: Any, page: Any, one_at_a_time: bool) -> Display:
         one_at_a_time=one_at_a_time and page.samplesperpixel == 1,
         palette=palette,
         inverted=kind == PHOTOMETRIC.MINISWHITE,
-        is_data=is_table or bool(file.flags & _SCIENTIFIC),
+        is_data=is_table or not file.flags.isdisjoint(_SCIENTIFIC.split("|")),
         profile=page.iccprofile,
         bits=page.bitspersample if is_packed else None,
     )

@@ -54,7 +54,9 @@ class Series:
                 raise SegmenterError(
                     f"{name}: plane {number + 1} of {len(self.places)} was not saved, or its file is missing"
                 )
-            return place() if callable(place) else decode_page(place)
+            array = place() if callable(place) else decode_page(place)
+            is_bilevel = array.dtype == bool and len(self.places) == 1 and len(self.page.shape) == 2
+            return array * np.uint8(255) if is_bilevel else array
 
         return decode
 
@@ -68,11 +70,10 @@ def reopened(file: Any) -> Iterator[None]:
 
 
 def decode_page(page: Any) -> np.ndarray:
-    """One-bit pictures hold 0 and 255."""
     with reopened(page.parent):
         array, typical = page.asarray(maxworkers=1), page.keyframe
-    if array.dtype == bool:
-        return array * np.uint8(255 if typical.colormap is None else 1)
+    if array.dtype == bool and typical.colormap is not None:
+        return array.view(np.uint8)
     if typical.extrasamples == (EXTRASAMPLE.ASSOCALPHA,):  # colours are stored multiplied by their alpha
         bands, whole = np.moveaxis(array, typical.axes.index("S"), -1), array.dtype.kind != "f"
         opaque = 2**typical.bitspersample - 1 if whole else 1

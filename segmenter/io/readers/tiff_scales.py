@@ -82,7 +82,7 @@ def _map(path: Path, page: Any) -> Scale | None:
         return None
     from segmenter.io.readers.geotiff import ground_scale
 
-    return ground_scale(path, "ProjLinearUnitsGeoKey" in (page.geotiff_tags or {}))
+    return ground_scale(path, page)
 
 
 def _instrument(file: Any, page: Any) -> Scale | None:

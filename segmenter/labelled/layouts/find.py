@@ -49,7 +49,9 @@ def find_layout(sources: Sources, files: list[Path], max_pixels: float) -> Layou
         if len(drawn.pairs) > len(layout.pairs) or (drawn.notes and not layout.pairs):
             layout = drawn
         if outlines and not layout.pairs:  # our own results count only where there is nothing else
-            layout = geojson_layout(sorted(outlines), index, root)
+            layout = geojson_layout(
+                sorted(p for p in outlines if not p.name.endswith(".map.geojson")), index, root
+            )
     elif layout.drawn is None:
         layout = _as_panoptic(layout, others, ImageIndex(images, root), root)
     if not layout.pairs:

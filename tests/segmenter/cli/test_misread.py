@@ -1,11 +1,14 @@
 """Each folder of fixtures/misread is one kind of input that is easily misread, with its right result here."""
 
 import csv
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
+import rasterio.features
 import tifffile
 
 import segmenter
@@ -97,6 +100,19 @@ def test_a_map_with_only_a_code(case):
     case("geotiff-epsg-only")
     [row] = segmenter.measure(np.ones((32, 32), int), "utm.tif").rows
     assert (row["area"], row["unit"]) == (102_400, "m")
+
+
+def test_the_results_of_a_map_lie_on_it(case):
+    case("geotiff-results-not-georeferenced").run("--outlines")
+    for kind in ("mask", "confidence", "objects"):
+        with rasterio.open(f"out/image.{kind}.tif") as result, rasterio.open("image.tif") as image:
+            assert (result.crs.to_epsg(), result.transform) == (32633, image.transform)
+            assert kind == "confidence" or result.read(1).sum() == 600
+    on_map, in_pixels = (json.loads(Path(f"out/image{kind}.geojson").read_text()) for kind in (".map", ""))
+    assert rasterio.CRS.from_user_input(on_map["crs"]["properties"]["name"]).to_epsg() == 32633
+    assert rasterio.features.bounds(on_map) == (500008, 4999980, 500023, 4999990)
+    assert rasterio.features.bounds(in_pixels) == (16, 20, 46, 40)
+    assert len(segmenter.open_dataset(images=".", masks="out").split("all")) == 1
 
 
 def test_a_hot_pixel_in_a_dim_image(case):

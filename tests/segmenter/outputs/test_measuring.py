@@ -131,3 +131,34 @@ def test_arrays_that_do_not_fit_are_refused():
         segmenter.measure(np.eye(4, dtype=int), Image.new("L", (5, 5)))
     with pytest.raises(SegmenterError, match="whole numbers"):
         segmenter.measure(np.eye(4) / 2)
+
+
+def disc(y, x, radius):
+    return np.hypot(*(np.indices((120, 120)) - np.reshape((y, x), (2, 1, 1)))) < radius
+
+
+@pytest.mark.parametrize(
+    ("mask", "count"),
+    [
+        (disc(60, 60, 40) & ~disc(60, 60, 28), 1),
+        (disc(60, 60, 40) & ~disc(45, 60, 6) & ~disc(75, 50, 3) & ~disc(70, 80, 1), 1),
+        (disc(60, 60, 40) & ~(disc(60, 60, 20) & ~disc(60, 70, 18)), 1),
+        ((disc(60, 35, 25) | disc(60, 80, 25)) & ~disc(60, 35, 6) & ~disc(55, 85, 4), 2),
+        (
+            np.any([disc(60 + 34 * np.sin(a), 60 + 34 * np.cos(a), 18) for a in np.arange(6) * np.pi / 3], 0),
+            6,
+        ),
+        (np.any([disc(y, x, 21) for y in (40, 80) for x in (40, 80)], 0), 4),
+    ],
+    ids=["ring", "several holes", "crescent", "two with holes", "six around a gap", "four around a gap"],
+)
+def test_objects_are_split_at_necks_and_gaps_but_not_at_holes(mask, count):
+    objects = segmenter.split_touching(mask)
+    assert objects.max() == count and np.array_equal(objects > 0, mask)
+
+
+def test_a_ball_is_not_split_at_a_cavity_or_a_tunnel():
+    z, y, x = np.indices((41, 41, 51)) - np.reshape((20, 20, 25), (3, 1, 1, 1))
+    ball = z**2 + y**2 + (x / 1.3) ** 2 < 17**2
+    for hollow in (z**2 + y**2 + x**2 < 25, z**2 + x**2 < 12):
+        assert segmenter.split_touching(ball & ~hollow).max() == 1

@@ -51,7 +51,10 @@ class Drawing:
         numbers = np.arange(math.prod(image.pages)).reshape((1, 1, *image.pages)[-max(2, len(image.pages)) :])
         numbers, (z, t, plane) = numbers.reshape(-1, numbers.shape[-1]), position
         if plane is not None:
-            t, z = divmod(plane // (image.channels if image.display.one_at_a_time else 1), numbers.shape[1])
+            are_planes = "C" in image.axes.partition("Y")[0] and (
+                image.display.one_at_a_time or not image.display.is_rgb
+            )
+            t, z = divmod(plane // (image.sizes("C")[0] if are_planes else 1), numbers.shape[1])
         elif len(image.pages) == 1 and not (z and t):
             # Tools differ in what they call the only axis of pages.
             z, t = z or t or (t if image.page_axes == "T" else z), None

@@ -25,6 +25,8 @@ from segmenter.labelled.layouts.layout import Layout
 
 _MOST_BYTES = 2**26  # of one ROI
 _CURVE_STEPS = 24
+_TIE = (1e-6, 0)
+"""A pixel whose centre lies on an edge goes to the shape on its left."""
 _MOST_GRADES = 5
 """A name that comes with more numbers than this counts objects: cell 1, cell 2 and so on."""
 
@@ -99,7 +101,7 @@ def _outline(roi: Any, name: str, found: Collection) -> Outline:
         points = _spline(points, closed=not is_line)
     if is_line:
         return without_area(points, joined=kind != "POINT")
-    return Outline(found.value(name), (points,), rings=True)
+    return Outline(found.value(name), (points + _TIE,), rings=True)
 
 
 def _spline(knots: np.ndarray, closed: bool) -> np.ndarray:
@@ -107,10 +109,10 @@ def _spline(knots: np.ndarray, closed: bool) -> np.ndarray:
     from scipy.interpolate import CubicSpline
 
     knots = np.vstack([knots, knots[:1]]) if closed else knots
-    steps = np.maximum(np.sqrt(np.linalg.norm(np.diff(knots, axis=0), axis=1)), 1e-3)
-    places = np.append(0, np.cumsum(steps))
+    lengths = np.linalg.norm(np.diff(knots, axis=0), axis=1)
+    places = np.append(0, np.cumsum(np.maximum(np.sqrt(lengths), 1e-3)))
     curve = CubicSpline(places, knots, bc_type="periodic" if closed else "natural")
-    return as_points(curve(np.linspace(0, places[-1], max(100, _CURVE_STEPS * len(knots)))))
+    return as_points(curve(np.linspace(0, places[-1], int(np.clip(lengths.sum() / 2, 100, 10**5)))))
 
 
 def _path_rings(numbers: list[float]) -> tuple[np.ndarray, ...]:

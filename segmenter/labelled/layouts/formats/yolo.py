@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from segmenter.errors import SegmenterError
-from segmenter.io.text import folded, read_text, tidy
+from segmenter.io.text import folded, read_text, some, tidy
 from segmenter.labelled.layouts.formats.drawing import Collection, Drawing
 from segmenter.labelled.layouts.formats.outline import Outline, rectangle
 from segmenter.labelled.layouts.formats.shapes import as_points, well_formed
@@ -46,7 +46,7 @@ def yolo_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
             outlines = _outlines(path, texts.get(path, ""), names, found)
             drawings.append((Drawing(path, path.stem, None, outlines, fractions=True), image))
     with well_formed(source, "a split"):
-        splits, lists = _splits(source, settings, images.paths, files)
+        splits, lists, idle = _splits(source, settings, images.paths, files)
     paired = {image for _, image in drawings if image}
     homes = {image.parent for image in paired}
     blank = [image for image in images.paths if image.parent in homes and image not in paired]
@@ -61,6 +61,7 @@ def yolo_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
     layout = found.layout()
     layout.files += [source, *lists] * bool(settings)
     layout.notes += listed(f"In no split of {source.name}, not used", sorted(left_out), root)
+    layout.notes += [f"Splits of {source.name} that lead to no image: {some(idle)}"] * bool(idle)
     layout.listed_from, layout.has_splits, layout.unused = None if names else 1, bool(splits), left_out
     return layout
 
@@ -87,37 +88,36 @@ def _settings(files: list[Path], root: Path) -> tuple[Path, dict[str, Any]]:
 
 def _splits(
     source: Path, settings: dict[str, Any], images: list[Path], files: list[Path]
-) -> tuple[dict[Path, str], list[Path]]:
-    """The split of each image that the settings name, and the list files through which they do.
+) -> tuple[dict[Path, str], list[Path], list[str]]:
+    """The split of each image that the settings name, the list files among them, and what led to no image.
 
     A split is one or more folders, or files that list images. If all training images are also held out, as in
     a set that is only for trying things, they are trained on.
     """
     members: dict[str, set[Path]] = {split: set() for split in SPLITS}
-    lists, by_name = [], defaultdict(list)
+    places = [source.parent / str(settings.get("path") or ""), source.parent]
+    folders = sorted({folder for image in images for folder in image.parents})
+    lists, idle, by_name = [], [], defaultdict(list)
     for image in images:
         by_name[path_parts(image.name)[-1]].append(image)
     for key, given in settings.items():
         for entry in (given if isinstance(given, list) else [given]) if key in SPLIT_WORDS and given else ():
-            places = [source.parent / str(settings.get("path") or ""), source.parent]
             if entry.lower().endswith(".txt"):
-                if not (
-                    found := _named(entry, places, [path for path in files if path.suffix.lower() == ".txt"])
-                ):
-                    raise SegmenterError(f"{source}: names the list {entry}, which is missing")
-                lists.append(found[0])
-                for line in filter(path_parts, read_text(found[0]).split("\n")):
-                    alike = by_name.get(path_parts(line)[-1], [])
-                    members[SPLIT_WORDS[key]].update(_named(line.strip(), [found[0].parent, *places], alike))
+                found = []
+                for path in _named(entry, places, [file for file in files if file.suffix.lower() == ".txt"])[
+                    :1
+                ]:
+                    lists.append(path)
+                    for line in filter(path_parts, read_text(path).split("\n")):
+                        found += _named(line.strip(), [path.parent, *places], by_name[path_parts(line)[-1]])
             else:
-                folders = set(_named(entry, places, sorted({f for image in images for f in image.parents})))
-                members[SPLIT_WORDS[key]].update(i for i in images if folders.intersection(i.parents))
+                homes = set(_named(entry, places, folders))
+                found = [image for image in images if homes.intersection(image.parents)]
+            members[SPLIT_WORDS[key]].update(found)
+            idle += [f"{key}: {entry}"] * (not found)
     is_trial = members["train"] <= members["val"] | members["test"]
-    return {
-        image: split
-        for split in ("train", "test", "val")[:: -1 if is_trial else 1]
-        for image in members[split]
-    }, lists
+    order = ("test", "val", "train") if is_trial else ("train", "test", "val")
+    return {image: split for split in order for image in members[split]}, lists, idle
 
 
 def _named(written: str, places: list[Path], paths: list[Path]) -> list[Path]:
@@ -131,7 +131,8 @@ def _named(written: str, places: list[Path], paths: list[Path]) -> list[Path]:
     is_folder = not Path(written).suffix
     # The last part of a folder's path is often just "images", so that says too little.
     least = 2 if is_folder and len(parts) > 1 and role(parts[-1]) else 1
-    return [path for path in paths if shared[path] == max(shared.values()) >= least]
+    best = max(least, *shared.values(), 0)
+    return [path for path in paths if shared[path] == best]
 
 
 def _outlines(path: Path, text: str, names: dict[int, Any], found: Collection) -> tuple[Outline, ...]:
