@@ -42,6 +42,9 @@ class Learner:
         self.scene = MarkedImage(self.image, shrink_marks(marks, self.image.shape), classes)
         self._classes = numbered_classes(range(classes))
         self.boundaries = np.zeros(self.scene.shape, np.float32)
+        self._filled: tuple[np.ndarray, np.ndarray] | None = (
+            None  # the logits of `fill_box`, with their labels
+        )
 
     def subject(self, window: Window | None) -> np.ndarray:
         """The foreground model's probabilities for the image, or the box classifier's for a box.
@@ -66,6 +69,8 @@ class Learner:
 
     def label(self, logits: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
         """Minimise the grid energy of K x P logits, starting from the last labels."""
+        if start is None and self._filled and np.array_equal(logits, self._filled[0]):
+            return self._filled[1]
         belief = Belief(self.planes(logits), self._classes, self.scene.marks)
         return Problem(self.image, belief, ROUND_SETTINGS).labels("pairwise", start)
 
@@ -77,18 +82,18 @@ class Learner:
         box = ~self.scene.marked[0]
         boundaries = ndimage.maximum_filter(resize_plane(self.boundaries, box.shape), 3)
 
-        def judged(lift: int) -> tuple[float, float, np.ndarray]:
+        def judged(lift: int) -> tuple[float, float, tuple[np.ndarray, np.ndarray]]:
             lifted = logits + np.array([[0], [lift]], np.float32)
             labels = self.label(lifted)
             outline, (parts, _) = near_boundary(labels), ndimage.label(labels)
             main = (labels > 0) & (np.bincount(parts.ravel())[parts] > 0.05 * labels.sum())
             span = min(main.any(axis=axis).sum() / box.any(axis=axis).sum() for axis in (0, 1))
-            return span, boundaries[outline].sum() / max(outline.sum(), 1), lifted
+            return span, boundaries[outline].sum() / max(outline.sum(), 1), (lifted, labels)
 
-        if (plain := judged(0))[0] >= SPAN:
-            return logits
-        spanning = [found for found in map(judged, (1, 2, 3)) if found[0] >= SPAN]
-        return max([plain, *spanning], key=lambda found: found[1])[2]
+        lifts = () if (plain := judged(0))[0] >= SPAN else (1, 2, 3)
+        spanning = [found for found in map(judged, lifts) if found[0] >= SPAN]
+        self._filled = max([plain, *spanning], key=lambda found: found[1])[2]
+        return self._filled[0]
 
     def planes(self, logits: np.ndarray) -> np.ndarray:
         return softmax(logits).reshape(-1, *self.scene.shape)
