@@ -137,6 +137,8 @@ def settle_alpha(source: Source, channels: int = 0) -> Source:
     opaque = np.mean(last == last.max()) if last.max() in whites else 0
     # A map is opaque wherever it has data, whereas infrared reaches the top only here and there.
     least = {"declared": 0, "map": 0.8 * np.mean(last != 0), "doubtful": 0.02}[source.alpha]
+    if source.alpha == "map" and not source.pages and not last.any():  # a tile beyond the map's edge
+        return replace(source, alpha="sure", valid=last)
     if last.min() == last.max() or opaque > least:
         return replace(source, alpha="sure")
     about = f"{source.name}: band {source.channels + 1} is marked as transparency but does not look like it"

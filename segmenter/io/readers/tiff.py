@@ -19,6 +19,7 @@ from segmenter.io.readers.ome import ome_series
 from segmenter.io.readers.planes import Planes
 from segmenter.io.readers.tiff_pages import Series, decode_page
 from segmenter.io.readers.tiff_scales import read_calibration, read_scale
+from segmenter.io.scale import Scale
 from segmenter.io.source import UNKNOWN, Source
 from segmenter.io.srgb import Display, is_ramp
 
@@ -104,7 +105,12 @@ def _positions(file: Any, series: Any) -> Iterator[Series]:
 def _source(name: object, path: Path, file: Any, series: Series) -> Source:
     page, kind = series.page, series.page.photometric
     orientation, lossy = valid_orientation(page.tags.valueof("Orientation")), page.compression in _LOSSY
-    scale = cache(lambda: read_scale(path, file, series).along("ZXY" if orientation >= 5 else "ZYX"))
+
+    @cache
+    def scale() -> Scale:
+        found = read_scale(path, file, series).along("ZXY" if orientation >= 5 else "ZYX")
+        return found if orientation == 1 else replace(found, place=None, stretch=None)  # maps are as stored
+
     is_odd_ycbcr = kind == PHOTOMETRIC.YCBCR and not lossy  # JPEG's decoder gives RGB itself
     if kind not in _COLOUR_BANDS or is_odd_ycbcr or page.compression not in tifffile.TIFF.DECOMPRESSORS:
         numbers = [place.treeindex[0] for place in series.places if getattr(place, "parent", None) is file]

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import tifffile
 from PIL import Image
 
 import segmenter
+from segmenter.io.images import read_image
 from segmenter.io.provenance import png_notes
 
 CASES = Path(__file__).parents[2] / "fixtures/misread"
@@ -59,6 +61,13 @@ def test_a_lookup_table_changes_no_result(tmp_path, options):
         result = segmenter.segment(path, **arguments)
         assert np.array_equal(result.confidence, segmenter.segment(IMAGE, **arguments).confidence)
     assert segmenter.measure(OBJECT, path).rows[0]["mean_intensity"] == pytest.approx(IMAGE[OBJECT].mean())
+
+
+def test_a_model_of_colours_sees_those_of_a_lookup_table(caplog):
+    model, path = replace(segmenter.load_model(MODEL), channels=3), CASES / "lut-green/image.tif"
+    result = segmenter.segment(path, model)
+    assert np.array_equal(result.confidence, segmenter.segment(read_image(path), model).confidence)
+    assert "sees those of the lookup table" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -109,6 +118,14 @@ def test_missing_pixels_are_in_no_object_area_or_mean(tmp_path, run, kind):
     assert sum(row["area"] for row in segmenter.measure(OBJECT, path).summary) == (~gone).sum()
     for result in (segmenter.segment(path, box=(10, 14, 52, 46)), segmenter.refine(path, OBJECT)):
         assert np.array_equal(result.labels == 255, gone)
+
+
+def test_a_tile_beyond_the_edge_of_a_map_has_no_area(tmp_path, run):
+    grid = "EPSG:32633", rasterio.Affine(1, 0, 5e5, 0, -1, 5e6), "uint8"
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 64, 64, 4, *grid) as file:
+        file.write(np.stack([IMAGE, IMAGE, IMAGE, 0 * IMAGE]))
+    code, rows, notices = run(tmp_path / "a.tif")
+    assert (code, rows) == (0, []) and "no data in any pixel" in notices
 
 
 @pytest.mark.parametrize("stack", ["frames", "volume"])
