@@ -16,10 +16,12 @@ from common import DOMAINS, load_split, network_peer, parser, print_row
 from peers import Forest
 
 import segmenter
+from segmenter.io.opening import Reading
 from segmenter.methods.trained import Trained
 from segmenter.scoring.metrics import score, total
 
-METHODS = ("network", "textons", "forest", "probe", "unet")
+OURS = ("dinov2", "network", "textons")
+METHODS = (*OURS, "forest", "probe", "unet")
 
 
 def run_ours(folder: Path, features: str, model_file: Path) -> dict[str, float]:
@@ -42,8 +44,10 @@ def run_ours(folder: Path, features: str, model_file: Path) -> dict[str, float]:
         "most_estimate": max(errors),
     }
     scores = {"unary": [], "regions": []}
-    for image, truth in load_split(folder, "test"):
-        problem = Trained(model=model).pose(image)
+    dataset = segmenter.open_dataset(folder)
+    for sample in dataset.split("test"):
+        problem = Trained(model=model).load(sample.image, Reading()).pose()
+        truth = dataset.truth(sample, problem.image.shape[:2])
         for energy, found in scores.items():
             result = problem.solve(energy)
             found.append(score(truth, result.indices, len(model.classes), result.confidence))
@@ -56,7 +60,7 @@ def run_ours(folder: Path, features: str, model_file: Path) -> dict[str, float]:
 
 
 def run(method: str, folder: Path, work: Path) -> dict[str, float]:
-    if method in ("network", "textons"):
+    if method in OURS:
         return run_ours(folder, method, work / f"{method}.model")
     pictures, start = load_split(folder, "test"), time.process_time()
     if method == "forest":
@@ -75,7 +79,7 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--work", type=Path, required=True, help="a folder for the models and results")
     options.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    options.add_argument("--sets", nargs="+", default=DOMAINS)
+    options.add_argument("--sets", nargs="+", default=DOMAINS, help="ours can also learn water")
     given = options.parse_args()
     files = {
         (name, method): given.work / name / f"{method}.json"

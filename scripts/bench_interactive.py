@@ -3,10 +3,9 @@
 import time
 
 import numpy as np
-from common import parser, print_row
+from common import one_core, parser, print_row
 from peers import grab_cut
 from strokes import box_around
-from threadpoolctl import threadpool_limits
 
 import segmenter
 from segmenter.io.opening import open_source
@@ -45,5 +44,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with one_core():
         main()

@@ -11,9 +11,8 @@ from pathlib import Path
 
 import numpy as np
 from bench_refine import Input, Method
-from common import DOMAINS, load_split, network_peer, parser, print_row
+from common import DOMAINS, load_split, network_peer, one_core, parser, print_row
 from peers import dense_crf
-from threadpoolctl import threadpool_limits
 
 import segmenter
 from segmenter.scoring.metrics import class_iou, confusion
@@ -93,5 +92,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with one_core():
         main()

@@ -9,10 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from common import load_split, parser, print_row
+from common import load_split, one_core, parser, print_row
 from peers import CRF_USUAL, Forest, dense_crf
 from PIL import Image
-from threadpoolctl import threadpool_limits
 
 import segmenter
 from segmenter.arrays.resample import resize_image, resize_planes, shape_with_area
@@ -35,7 +34,7 @@ def seconds_each(function: Callable[..., object], arguments: list[tuple[np.ndarr
 def compare_warm(data: Path, images: list[np.ndarray]) -> None:
     forest, classifier = Forest(load_split(data / "msrc", "train")[::4]), segmenter.load_model().classifier
     inputs = [(image, resize_planes(classifier.predict(image), image.shape)) for image in images]
-    with threadpool_limits(1):
+    with one_core():
         seconds_each(segmenter.segment, [(image,) for image in images[:5]])  # loads the kernels
         whole = seconds_each(segmenter.segment, [(image,) for image in images])
         trees = seconds_each(forest.predict, [(image,) for image in images])

@@ -4,9 +4,13 @@ import argparse
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from segmenter.arrays.resample import resize_planes
 from segmenter.labelled.dataset import open_dataset
@@ -50,6 +54,13 @@ def network_peer(method: str, folder: Path, out: Path) -> tuple[list[np.ndarray]
     samples = open_dataset(folder).split("test")
     seconds = float(log.read_text().split("processor seconds:")[1].split()[0])
     return [np.load(out / f"{sample.image.stem}.npy").astype(np.float32) for sample in samples], seconds
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Keep NumPy and the networks to one thread."""
+    with threadpool_limits(1), patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        yield
 
 
 def print_row(*cells: object) -> None:

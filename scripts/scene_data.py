@@ -13,7 +13,8 @@ from scipy.ndimage import distance_transform_edt
 
 from segmenter import load_model, open_dataset
 from segmenter.arrays.resample import blur, resize_planes
-from segmenter.classifier.network.first_stage import FilterBank, FirstStage
+from segmenter.classifier.network.banks import NETWORK
+from segmenter.classifier.network.first_stage import FirstStage
 from segmenter.classifier.network.fit_perceptron import fit_perceptron
 from segmenter.classifier.network.sampling import Copies, Example, class_weights, sample_table
 from segmenter.labelled.dataset import Sample
@@ -35,12 +36,12 @@ def subjects() -> dict[str, str]:
 
 
 def _teacher(examples: list[Example], classes: int, step: Step) -> FirstStage:
-    bank, (sampling, fitting) = FilterBank(), step.split(1, 1)
-    copies = Copies(bank.layers, AREA, 1, (0, 1), outline_odds=1)
+    sampling, fitting = step.split(1, 1)
+    copies = Copies(NETWORK, AREA, 1, (0, 1), outline_odds=1)
     table = sample_table(examples, copies, class_weights(examples, classes), 250_000, sampling, 0)
     rows = np.arange(len(table.labels))
     return FirstStage(
-        bank, AREA, 4, (0,), fit_perceptron(table, rows, classes, 2500, fitting, np.random.default_rng(0))
+        NETWORK, AREA, 4, (0,), fit_perceptron(table, rows, classes, 2500, fitting, np.random.default_rng(0))
     )
 
 

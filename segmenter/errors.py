@@ -7,3 +7,7 @@ class SegmenterError(ValueError):
 
 class UsageError(SegmenterError):
     """A wrong choice of options, such as an unknown model or class."""
+
+
+class WeightsError(SegmenterError):
+    """The weights of a pretrained network cannot be had."""

@@ -16,6 +16,20 @@ def data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def weights():
+    """Downloads the networks' weights. Tests that ask for them skip without a connection, except in CI."""
+    from segmenter.classifier.network.banks import DINOV2
+    from segmenter.errors import WeightsError
+
+    try:
+        DINOV2.load()
+    except WeightsError as error:
+        if os.environ.get("CI") or "cannot be downloaded" not in str(error):
+            raise
+        pytest.skip(str(error))
+
+
 class Drawings:
     """Small pictures whose right answer is known: an orange disc (1) and a green bar (2) on blue (0)."""
 
@@ -60,14 +74,18 @@ def tiny_model():
 
 @pytest.fixture
 def cli(capsys):
-    """Run `segment` in this process. Gives the exit code and the lines of standard output and error."""
+    """Run `segment` in this process. Gives the exit code and the lines of standard output and error.
+
+    The notice that DINOv2 cannot be had is left out, unless `fallback` is set.
+    """
     from segmenter.cli import main
     from segmenter.support.compiling import MESSAGE
 
-    def run(*words):
+    def run(*words, fallback=False):
         code = main([str(word) for word in words])
         out, err = capsys.readouterr()
-        return code, out.splitlines(), [line for line in err.splitlines() if line != MESSAGE]
+        passed_over = (MESSAGE,) if fallback else (MESSAGE, "Using --features network")
+        return code, out.splitlines(), [line for line in err.splitlines() if not line.startswith(passed_over)]
 
     return run
 

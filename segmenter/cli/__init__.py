@@ -12,7 +12,7 @@ from segmenter.cli.interrupts import INTERRUPTED, handle_interrupts
 from segmenter.cli.terminal import fail, show_notices
 from segmenter.errors import SegmenterError, UsageError
 
-COMMANDS = ("label", "train", "evaluate", "report", "models", "demo")
+COMMANDS = ("label", "train", "evaluate", "report", "models", "weights", "demo")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -23,6 +23,7 @@ Other commands, each with its own --help:
   segment evaluate DATASET          Score a model.
   segment report DATASET -o FILE    Compare results in a page or a figure.
   segment models                    List the bundled models.
+  segment weights                   List or download the pretrained networks.
   segment demo                      Try it on sample photographs.
 """
 _EXTRAS = {

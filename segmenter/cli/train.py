@@ -22,9 +22,8 @@ from segmenter.errors import UsageError
 )
 @click.option(
     "--features",
-    type=click.Choice(["network", "textons"]),
-    default="network",
-    help="A pretrained network's filters (the default), or hand-made ones only.",
+    type=click.Choice(["dinov2", "network", "textons"]),
+    help="DINOv2 and ResNet (the default), the smaller installed network, or hand-made filters only.",
 )
 @click.option("--quick", is_flag=True, help="Fit a linear classifier in seconds, as suits a few strokes.")
 @shared.stack
@@ -41,7 +40,7 @@ def command(root: Path | None, output: Path | None, **options: Any) -> None:
     if output is None and not options["dry_run"]:
         raise UsageError("name the model file to write with -o, or add --dry-run")
     dataset = shared.open_named_dataset(root, options)
-    sparse = options["features"] == "network" and is_sparse(dataset, options["keep_scale"])
+    sparse = options["features"] != "textons" and is_sparse(dataset, options["keep_scale"])
     sparse &= (options["stack"] or dataset.stack) != "volume"
     if options["hold_out"] or not (options["quick"] or sparse):
         dataset = dataset.with_validation()

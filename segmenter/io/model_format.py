@@ -28,9 +28,13 @@ FORMAT_2 = FORMAT_1 | {
     "Corrector": "context bias boxes lines trees",
 }
 """A field that format 1 lacks has a default that keeps a format 1 model's results."""
+FORMAT_3 = FORMAT_2 | {
+    "FilterBank": FORMAT_2["FilterBank"] + " contrasts patches",
+    "PatchBank": "layers name sha256 pixels views",
+}
 OPTIONAL = ("namer",)
 """Keys that are left out when their field is None."""
-FORMATS = {1: FORMAT_1, 2: FORMAT_2}
+FORMATS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3}
 
 
 def stored_fields(kind: type, version: int) -> dict[str, str]:

@@ -12,8 +12,9 @@ import numpy as np
 from segmenter.arrays.colour import as_picture
 from segmenter.arrays.resample import resize_image, resize_planes, shape_within, shrink_marks
 from segmenter.classes import Classes
-from segmenter.classifier.network.ridge import Points, sample_points
-from segmenter.classifier.network.views import View, make_views
+from segmenter.classifier.network.banks import choose_bank
+from segmenter.classifier.network.stroke_points import Points, sample_points
+from segmenter.classifier.network.views import View
 from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.energy.upscale import upscale_labels
 from segmenter.errors import SegmenterError, UsageError
@@ -30,8 +31,7 @@ from segmenter.methods.quick import (
 )
 from segmenter.model import Model
 
-LIVE_VIEWS = 2
-LIVE_POINTS = 6000
+LIVE_POINTS = 4000
 """Over all images. The time of a fit grows with them."""
 LIVE_SCORES = 240_000
 """Scored points times classes, for the open image."""
@@ -78,6 +78,7 @@ class Learner:
 
     def __init__(self, store: LabelStore, starting: StartingModel | None = None) -> None:
         self.store, self.images, self.starting = store, store.images, starting
+        self.bank = choose_bank()
         self.lock = threading.RLock()
         self.latest = Fit(-1, (), frozenset(), None)
         self.unread = 0  # masks that the fit in hand has yet to sample
@@ -97,10 +98,7 @@ class Learner:
                 break
         if not reduced:
             raise SegmenterError(f"{self.images.root}: none of its images can be read")
-        return QuickPlan.of(reduced, int(np.median(areas)))
-
-    def views(self, image: np.ndarray, count: int = LIVE_VIEWS) -> list[View]:
-        return make_views(image, self.plan.area, self.plan.turns[:count])
+        return QuickPlan.of(reduced, int(np.median(areas)), self.bank)
 
     def fit(self, current: int | None = None) -> Fit:
         """The classifier for the strokes of all images. `current` is about to be solved."""
@@ -144,7 +142,7 @@ class Learner:
         image = self.images.recent(index)
         shown = resize_image(as_picture(image), shape_within(image.shape, SHOWN_AREA))
         small = resize_image(shown, solve_shape(shown.shape, SETTINGS))
-        opened = _Opened(image.shape, shown, small, self.views(image))
+        opened = _Opened(image.shape, shown, small, self.plan.views(image))
         if self.starting:
             opened.start = self.images.for_model(index, self.starting.model).belief
         return opened
@@ -161,7 +159,7 @@ class Learner:
                 if index == current:
                     shape, views = self._open(index).shape, self._open(index).views
                 else:
-                    shape, views = (image := self.images.read(index)).shape, self.views(image)
+                    shape, views = (image := self.images.read(index)).shape, self.plan.views(image)
                 mask = self.store.mask(index, shape)
             except SegmenterError as error:
                 self.images.problems[index] = str(error)

@@ -86,7 +86,7 @@ class Tasks:
             axes=self._images.reading.axes,
             progress=lambda *_: self._report("Reading masks", 0),
         )
-        model = train(dataset, quick=quick, progress=self._report)
+        model = train(dataset, features=self._learner.bank.features, quick=quick, progress=self._report)
         self._trained = fit.revision, model
         return model
 

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter
 from segmenter.arrays.rows import softmax
 from segmenter.classifier.network.fit_perceptron import table_logits
 from segmenter.classifier.network.predictor import NetworkClassifier
-from segmenter.classifier.network.ridge import scattered_features
+from segmenter.classifier.network.stroke_points import scattered_features
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.labelling.learner import Learner
 
@@ -87,7 +87,7 @@ class Uncertainty:
 
     def _probe(self, index: int) -> None:
         image, starting = self._images.read(index), self._learner.starting
-        self._probes[index] = scattered_features(self._learner.views(image, 1)[0], PROBES)
+        self._probes[index] = scattered_features(self._learner.plan.views(image, 1)[0], PROBES)
         if starting and self._learner.latest.model is None:
             self._starting_doubt[index] = _doubt(
                 self._images.for_model(index, starting.model).belief.probabilities

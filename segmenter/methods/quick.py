@@ -9,11 +9,13 @@ import numpy as np
 
 from segmenter.arrays.colour import to_lab
 from segmenter.classes import Classes
+from segmenter.classifier.network.banks import NETWORK, FilterBank
 from segmenter.classifier.network.corrector import Corrector
-from segmenter.classifier.network.first_stage import EMBEDDING, FirstStage
+from segmenter.classifier.network.first_stage import FirstStage
 from segmenter.classifier.network.predictor import NetworkClassifier
-from segmenter.classifier.network.ridge import Points, fit_ridge
-from segmenter.classifier.network.views import BANK, View, make_views, view_scores
+from segmenter.classifier.network.ridge import fit_ridge
+from segmenter.classifier.network.stroke_points import Points
+from segmenter.classifier.network.views import View, make_views, view_scores
 from segmenter.model import Model
 from segmenter.settings import Settings
 from segmenter.support.progress import one_thread
@@ -24,6 +26,9 @@ MOST_ZOOM = 6
 """In area, for small images."""
 MIRRORED, ALL_WAYS = (0, 1, 0, 1), (0, 6, 1, 5)
 """The turns of the views, for images that have a right way up and for those that have none."""
+VIEWS = 2
+"""So many of them are averaged in segmenting, and only the first has patches of its own."""
+PATCHES = 1000
 UPRIGHTNESS = 0.135
 """From which images have a right way up. Photographs of people have about 0.18, and micrographs 0.09."""
 SURVEYED, SURVEY_AREA = 6, 60_000
@@ -40,18 +45,29 @@ class QuickPlan(NamedTuple):
     native: int  # the pixels of a typical image
     turns: tuple[int, ...]
     coloured: bool
+    bank: FilterBank
 
     @classmethod
-    def of(cls, images: Sequence[np.ndarray], native: int) -> "QuickPlan":
+    def of(cls, images: Sequence[np.ndarray], native: int, bank: FilterBank) -> "QuickPlan":
         """From some H x W x 3 images."""
         images = images[:: math.ceil(len(images) / SURVEYED)]
         coloured = any(np.ptp(image[::4, ::4, :3], axis=2).mean() > 2 for image in images)
         upright = len(images) < 2 or uprightness(images) >= UPRIGHTNESS
-        return cls(native, MIRRORED if upright else ALL_WAYS, coloured)
+        return cls(
+            native,
+            MIRRORED if upright else ALL_WAYS,
+            coloured,
+            bank.with_patches(PATCHES, working_area(native)),
+        )
 
     @property
     def area(self) -> int:
         return working_area(self.native)
+
+    def views(self, image: np.ndarray, count: int = VIEWS, size: float = 1.0) -> list[View]:
+        """`size` is the image's share of the working area. Of more than VIEWS, two have own patches."""
+        bank = self.bank.with_patches(PATCHES, self.area, 1 + (count > VIEWS))
+        return list(make_views(image, bank, size * self.area, self.turns[:count]))
 
 
 def working_area(native: int) -> int:
@@ -63,7 +79,9 @@ def uprightness(images: Sequence[np.ndarray]) -> float:
     """How far a quarter turn moves the mean features of two or more images the same way, in deviations."""
     shifts, variances = [], []
     for image in images:
-        upright, turned = (view.columns.layer(EMBEDDING) for view in make_views(image, SURVEY_AREA, (0, 6)))
+        upright, turned = (
+            view.columns.embedding() for view in make_views(image, NETWORK, SURVEY_AREA, (0, 6))
+        )
         shifts.append(upright.mean(axis=(0, 1)) - turned.mean(axis=(0, 1)))
         variances += [upright.var(axis=(0, 1)), turned.var(axis=(0, 1))]
     shared = np.mean([a * b for a, b in combinations(shifts, 2)], axis=0)
@@ -76,10 +94,12 @@ def quick_model(
     """Fit a model to points that were sampled from views of the plan's area."""
     area, zeros = plan.area, np.zeros(len(classes), np.float32)
     with one_thread():
-        perceptron = fit_ridge(points, len(classes))
-    first = FirstStage(BANK, area, math.sqrt(max(1, area / plan.native)), plan.turns, perceptron)
+        perceptron, share = fit_ridge(points, len(classes), plan.bank)
+    bank = plan.bank if share else plan.bank.without_patches()
+    first = FirstStage(bank, area, math.sqrt(max(1, area / plan.native)), plan.turns[:VIEWS], perceptron)
     corrector = Corrector.without_trees(zeros, COLOUR_CONTEXT if plan.coloured else GREY_CONTEXT)
-    about = {"images": len(points), "features": "network", "quick": True, "working_pixels": area}
+    about = {"images": len(points), "features": bank.features, "banks": bank.names, "quick": True}
+    about |= {"patch_emphasis": share} if plan.bank.patches else {}
     return Model(
         classes,
         NetworkClassifier(first, corrector, zeros),
@@ -87,7 +107,7 @@ def quick_model(
         {},
         math.sqrt(area / plan.native),
         keep_scale,
-        about | {"turns": sorted(set(plan.turns))},
+        about | {"working_pixels": area, "turns": sorted(set(plan.turns))},
     )
 
 
@@ -95,5 +115,7 @@ def view_probabilities(model: Model, views: Sequence[View], small: np.ndarray) -
     """A quick model's K x h x w probabilities, from the views of an image and its h x w x 3 reduction."""
     classifier = model.classifier
     assert isinstance(classifier, NetworkClassifier)
+    if not classifier.first.bank.patches:
+        views = [view.without_patches() for view in views]
     with one_thread():
         return classifier.finish(view_scores(views, classifier.first.perceptron, to_lab(small))).probabilities

@@ -1,5 +1,6 @@
 """Long work in parts, on all cores, with one figure of overall progress."""
 
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterable
@@ -11,15 +12,26 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
+MOST_THREADS = 8
+"""This bounds the memory in use."""
 T = TypeVar("T")
 Report = Callable[[str, float], None]
 """Called with what is being done, and the share of the whole job that is finished."""
 _thread_pools = cache(ThreadpoolController)
+_this_thread = threading.local()
 
 
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def free_cores() -> int:
+    """How many cores the caller may fill: one where others work beside it, and at most OMP_NUM_THREADS."""
+    if getattr(_this_thread, "has_company", False) or multiprocessing.parent_process():
+        return 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores(), MOST_THREADS, int(limit) if limit.isdecimal() else MOST_THREADS))
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -55,7 +67,7 @@ class Step:
             self.report(self.name, self.start + share * (self.end - self.start))
 
     def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-        """The results in order, computed on threads; at most eight, which bounds the memory in use."""
+        """The results in order, computed on threads."""
         return self._map(function, list(items), threading.Event())
 
     def together(self, job: Callable[[int, "Step"], T], count: int) -> list[T]:
@@ -75,7 +87,10 @@ class Step:
 
     def _map(self, function: Callable[[Any], T], items: list[Any], stopped: threading.Event) -> list[T]:
         results = []
-        pool = ThreadPoolExecutor(min(cores(), 8))
+        company = len(items) > 1 or free_cores() == 1
+        pool = ThreadPoolExecutor(
+            min(cores(), MOST_THREADS), initializer=setattr, initargs=(_this_thread, "has_company", company)
+        )
         try:
             with threadpool_limits(1):
                 for result in pool.map(function, items):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from segmenter.classifier.handmade.predictor import Classifier
+from segmenter.classifier.network.banks import NETWORK, FilterBank
 from segmenter.classifier.network.predictor import NetworkClassifier
 from segmenter.classifier.volume.predictor import VolumeClassifier
 from segmenter.labelled.dataset import Dataset
@@ -17,6 +18,7 @@ class Job(NamedTuple):
     seed: int = 0
     keep_scale: bool = False
     hold_out: bool = False
+    bank: FilterBank = NETWORK
 
 
 class Learnt(NamedTuple):

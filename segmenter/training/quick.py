@@ -4,11 +4,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
-from segmenter.classifier.network.ridge import Points, sample_points
-from segmenter.classifier.network.views import make_views
+from segmenter.arrays.resample import resize_image
+from segmenter.classifier.network.predictor import NetworkClassifier
+from segmenter.classifier.network.stroke_points import Points, sample_points
+from segmenter.classifier.network.views import View
+from segmenter.energy.strength import class_support
 from segmenter.labelled.dataset import Dataset, Sample
-from segmenter.methods.quick import QuickPlan, quick_model, working_area
+from segmenter.methods.quick import SETTINGS, VIEWS, QuickPlan, quick_model, view_probabilities, working_area
 from segmenter.model import Model
 from segmenter.support.progress import Step
 from segmenter.training.job import Job
@@ -21,6 +25,9 @@ MANY_PICTURES = 8
 DENSE = 0.25
 """The labelled share of an image from which its mask is more than strokes."""
 ENOUGH_DENSE = 3
+MOSTLY_PATCHES, BROAD = 0.75, 9
+"""A model gains little from fine scores if its patches have this emphasis, and each class this mean width in
+working pixels."""
 
 
 def is_sparse(dataset: Dataset, keep_scale: bool = False) -> bool:
@@ -49,21 +56,40 @@ def train_quickly(job: Job, step: Step) -> Model:
     resolution = Resolution(native, native if job.keep_scale else area, area, 1)
     room = min(MOST_PICTURES, int(3 * MOST_PICTURES / relative_memory(dataset)))
     pictures = read_pictures(dataset, resolution, room, job.keep_scale, reading, rng)
-    plan = QuickPlan.of([picture.image for picture in pictures], native)
-    turns = plan.turns[:2] if len(pictures) > MANY_PICTURES else plan.turns
+    plan = QuickPlan.of([picture.image for picture in pictures], native, job.bank)
+    count = VIEWS if len(pictures) > MANY_PICTURES else len(plan.turns)
+
+    shown: list[View] = []  # of the first picture
 
     def points_of(number: int) -> Points:
         image, truth, _ = pictures[number]
-        views = make_views(image, area * (truth.size / native if job.keep_scale else 1), turns)
+        views = plan.views(image, count, truth.size / native if job.keep_scale else 1)
+        shown.extend(views[:1] if number == 0 else [])
         return sample_points(views, truth, job.seed + number).thinned(MOST_POINTS // len(pictures))
 
     points = sampling.named("Running the filter banks").map(points_of, range(len(pictures)))
     fitting.named("Fitting the classifier")
     model = quick_model(points, dataset.classes, plan, job.keep_scale)
+    model = _coarsened(model, shown, pictures[0].image)
     step.reach(1)
     published = dataset.legend.published
     terms = {"data": published.name, "terms": published.terms} if published else {}
     return replace(model, about={"seed": job.seed} | model.about | terms)
+
+
+def _coarsened(model: Model, views: list[View], image: np.ndarray) -> Model:
+    """The model with one view and fewer points, if its classes in this image are broad enough for that."""
+    if model.about.get("patch_emphasis", 0) < MOSTLY_PATCHES:
+        return model
+    probabilities = view_probabilities(model, views, resize_image(image, views[0].columns.shape))
+    widths = class_support(uniform_filter(probabilities, 5, axes=(1, 2)))[2]
+    if widths[probabilities.mean(axis=(1, 2)) > 0.002].min() < BROAD:
+        return model
+    classifier = model.classifier
+    assert isinstance(classifier, NetworkClassifier)
+    stride = max(classifier.stride, math.sqrt(classifier.area / SETTINGS.area))
+    first = replace(classifier.first, stride=stride, turns=(0,))
+    return replace(model, classifier=replace(classifier, first=first), settings=SETTINGS)
 
 
 def _learnable(dataset: Dataset, hold_out: bool) -> list[Sample]:

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from segmenter.channels.scaling import Scaling
 from segmenter.classes import Classes
+from segmenter.classifier.network.banks import BANKS, NETWORK, choose_bank
 from segmenter.energy.problem import Problem
 from segmenter.errors import UsageError
 from segmenter.io.axes import check_stack
@@ -27,7 +28,7 @@ from segmenter.training.with_volumes import learn_with_volumes
 
 __all__ = ["FEW_VALIDATION", "MOST_VALIDATION", "finish_model", "train"]
 
-FEATURES = {"network": learn_with_network, "textons": learn_with_textons}
+FEATURES = (*BANKS, "textons")
 
 
 def train(
@@ -36,7 +37,7 @@ def train(
     seed: int = 0,
     keep_scale: bool = False,
     hold_out: bool = False,
-    features: str = "network",
+    features: str | None = None,
     quick: bool = False,
     stack: str | None = None,
     axes: str | None = None,
@@ -50,7 +51,8 @@ def train(
         keep_scale: Learn from tiles at the images' own scale, instead of from whole images brought to one
             size. For slides and mosaics; the model then segments in tiles too.
         hold_out: Do not learn from the validation images once they have served to fit the energy.
-        features: "network" for the pretrained filter bank, or "textons" for hand-made filters only.
+        features: "dinov2" or "network" for pretrained filter banks, or "textons" for hand-made filters only.
+            The default is "dinov2"; but "network" for volumes, and where the weights cannot be had.
         quick: Fit a linear classifier in seconds, with a fixed energy and no validation. Labels that are
             mostly strokes are always learnt this way, unless `features` is "textons".
         stack: Whether the pages of the images make a "volume" or are "frames". By default they are frames
@@ -58,33 +60,33 @@ def train(
         axes: As for `open_dataset`, if `dataset` is a folder.
         progress: Called with the name of the current step and the share of the work done.
     """
-    if features not in FEATURES:
+    if features not in (None, *FEATURES):
         raise UsageError(f"unknown features '{features}'; choose from {', '.join(FEATURES)}")
-    if quick and features != "network":
-        raise UsageError(f"quick training uses the network's features, not {features}")
+    if quick and features == "textons":
+        raise UsageError(f"quick training uses a network's features, not {features}")
     check_stack(stack)
     if not isinstance(dataset, Dataset):
         dataset = open_dataset(dataset, seed=seed, axes=axes)
     if stack and not dataset.stack:
         raise UsageError(f"{dataset.root}: --stack needs masks that have a page for each page of their image")
-    if (volumes := (stack or dataset.stack) == "volume") and (quick or features != "network"):
+    if (volumes := (stack or dataset.stack) == "volume") and (quick or features not in (None, "network")):
         raise UsageError(
-            "volumes are learnt in full with the network; --stack frames takes their pages singly"
+            "volumes are learnt in full with --features network; --stack frames takes their pages singly"
         )
+    bank = NETWORK if volumes or features == "textons" else choose_bank(features)
     channels, scaling = choose_intensities(dataset, volumes, features == "textons", seed)
     dataset = replace(dataset, scaling=scaling)
     about = dict[str, Any](seed=seed) | ({"intensities": scaling.describe()} if scaling else {})
-    if quick or (features == "network" and not volumes and is_sparse(dataset, keep_scale)):
-        model = train_quickly(Job(dataset, seed, keep_scale, hold_out), Step(progress))
+    if quick or (features != "textons" and not volumes and is_sparse(dataset, keep_scale)):
+        model = train_quickly(Job(dataset, seed, keep_scale, hold_out, bank), Step(progress))
         return replace(model, channels=channels, scaling=scaling, about=about | model.about)
-    job = Job(dataset.with_validation(seed), seed, keep_scale, hold_out)
+    job = Job(dataset.with_validation(seed), seed, keep_scale, hold_out, bank)
     learning, finishing = Step(progress).split(76, 24)
     if published := dataset.legend.published:
         about |= {"data": published.name, "terms": published.terms}
     with threadpool_limits(1):  # images and folds have threads of their own
-        learnt = (learn_with_volumes if volumes else FEATURES[features])(
-            job, learning, np.random.default_rng(seed)
-        )
+        learn = learn_with_textons if features == "textons" else learn_with_network
+        learnt = (learn_with_volumes if volumes else learn)(job, learning, np.random.default_rng(seed))
         learnt = learnt._replace(about=about | learnt.about)
         return replace(
             finish_model(learnt, dataset.classes, keep_scale, finishing, scaling), channels=channels

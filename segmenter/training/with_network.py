@@ -51,6 +51,7 @@ def learn_with_network(job: Job, step: Step, rng: np.random.Generator) -> Learnt
         resolution.working,
         validation,
         job.hold_out and bool(validation),
+        bank=job.bank,
     )
     learnt = learn_from_examples(examples, dataset.classes, plan, resolution.solve, learning, rng)
     return learnt._replace(about=learnt.about | {"rough_masks": rough})
@@ -68,7 +69,7 @@ def learn_from_examples(
     fitted = fit_network(examples, plan, step, rng)
 
     def case(unseen: Unseen) -> Case:
-        image, truth, size = unseen.example
+        image, truth, size, _ = unseen.example
         shape = shape_within(truth.shape, solve * size * (SLACK if truth.size <= SLACK * solve * size else 1))
         belief = Belief(unseen.prediction.probabilities, classes, boundaries=unseen.prediction.boundaries)
         return Case(resize_image(as_picture(image), shape), shrink_marks(truth, shape), belief)
@@ -78,7 +79,8 @@ def learn_from_examples(
         "images": len(examples),
         "held_out": plan.hold_out,
         "rough_masks": False,
-        "features": "network",
+        "features": first.bank.features,
+        "banks": first.bank.names,
         "working_pixels": first.area,
         "turns": fitted.turns,
         "trees": len(fitted.classifier.corrector.trees.features),
@@ -90,5 +92,5 @@ def learn_from_examples(
         fitted.class_weights,
         (LEARNT_START if fitted.knows_boundaries else PLAIN_START).changed(area=solve),
         math.sqrt(first.area / plan.native),
-        about,
+        about | ({"patch_emphasis": fitted.emphasis} if plan.bank.patches else {}),
     )

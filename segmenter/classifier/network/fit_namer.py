@@ -6,8 +6,7 @@ import numpy as np
 
 from segmenter.arrays.resample import resize_image, shape_with_area
 from segmenter.arrays.turns import turn
-from segmenter.classifier.network.efficientnet import HEAD, HEAD_CHANNELS
-from segmenter.classifier.network.hypercolumns import Hypercolumns
+from segmenter.backbones.efficientnet import BACKBONE, HEAD, HEAD_CHANNELS
 from segmenter.classifier.network.namer import Namer, describe_objects
 from segmenter.classifier.network.sampling import Example
 from segmenter.support.progress import Step
@@ -25,7 +24,7 @@ def fit_namers(
     from sklearn.linear_model import LogisticRegression
 
     def objects_of(example: Example) -> tuple[np.ndarray, list[int]]:
-        image, truth, size = example
+        image, truth, size, _ = example
         present = [n for n, index in enumerate(classes) if (truth == index).mean() > SMALLEST]
         if not present:
             return np.zeros((0, HEAD_CHANNELS), np.float32), []
@@ -33,7 +32,7 @@ def fit_namers(
         rows = []
         for number, share in COPIES:
             working = resize_image(image, shape_with_area(truth.shape, area * size * share))
-            head = Hypercolumns(np.ascontiguousarray(turn(working, number)), [HEAD]).layer(HEAD)
+            [head] = BACKBONE.run(turn(working, number), [HEAD])
             rows.append(describe_objects(turn(objects, number), head))
         return np.vstack(rows), present * len(COPIES)
 

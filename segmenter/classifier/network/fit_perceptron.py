@@ -18,7 +18,8 @@ BATCH = 384
 RATE = 4e-3
 DECAY = 1.5
 BOUNDARY_WEIGHT = 0.5
-DROPOUT = 0.15
+DROPOUT, PATCH_DROPOUT = 0.15, 0.35
+"""Patches get more, as they are few and the same in every copy of a picture."""
 
 
 class Table(NamedTuple):
@@ -29,6 +30,19 @@ class Table(NamedTuple):
     boundary: np.ndarray  # N: 1 beside a change of class, 0 elsewhere, -1 beside an unlabelled pixel
     pictures: np.ndarray  # N, the picture that each is from
     widths: Sequence[int]  # the number of features in each group
+    patch_groups: int = 0  # how many of those, at the end, are a transformer's
+    emphasis: float = 1.0  # the scale of these groups, once standardised
+
+    @property
+    def fine(self) -> int:
+        """The number of features before the patches'."""
+        return sum(self.widths[: len(self.widths) - self.patch_groups])
+
+    def emphasised(self, emphasis: float) -> "Table":
+        """At 0 the patches' features are no longer read, though they stay in `features`."""
+        if emphasis:
+            return self._replace(emphasis=emphasis)
+        return self._replace(widths=self.widths[: len(self.widths) - self.patch_groups], patch_groups=0)
 
     @property
     def shows_boundaries(self) -> bool:
@@ -45,10 +59,12 @@ def to_fixed_point(features: np.ndarray) -> np.ndarray:
 
 def standardisation(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """A mean and a factor for each feature, which give each group about the same total variance."""
-    sample = table.features[:: len(table.features) // 4000 + 1].astype(np.float32)
+    sample = table.features[:: len(table.features) // 4000 + 1, : sum(table.widths)].astype(np.float32)
     groups = np.split(sample.std(axis=0), np.cumsum(table.widths)[:-1])
     factors = [(64 / max(len(spread), 32)) ** 0.5 / (spread + 0.1 * spread.mean() + 1) for spread in groups]
-    return sample.mean(axis=0), np.concatenate(factors, dtype=np.float32)
+    factor = np.concatenate(factors, dtype=np.float32)
+    factor[table.fine :] *= table.emphasis
+    return sample.mean(axis=0), factor
 
 
 def unstandardised(
@@ -63,7 +79,7 @@ def unstandardised(
 def table_logits(perceptron: Perceptron, features: np.ndarray) -> np.ndarray:
     """N x outputs, for rows of a table."""
     first = perceptron.weights[0] / UNIT
-    parts = np.array_split(features, len(features) // 1024 + 1)
+    parts = np.array_split(features[:, : len(first)], len(features) // 1024 + 1)
     return np.vstack([perceptron.finish(part.astype(np.float32) @ first) for part in parts])
 
 
@@ -88,7 +104,8 @@ def fit_perceptron(
         weights = [first / factor[:, None], *(values.copy() for values in start.weights[1:])]
         biases = [start.biases[0] + mean @ first, *(values.copy() for values in start.biases[1:])]
     moments = [np.zeros((2, values.size), np.float32) for values in (*weights, *biases)]
-    dropped = (rng.random((509, len(mean))) > DROPOUT) * factor / np.float32(1 - DROPOUT)
+    dropout = np.where(np.arange(len(mean)) < table.fine, DROPOUT, PATCH_DROPOUT).astype(np.float32)
+    dropped = (rng.random((509, len(mean))) > dropout) * factor / (1 - dropout)
     inputs = np.empty((BATCH, len(mean)), np.float32)
     for done in range(steps):
         batch = rows[rng.integers(len(rows), size=BATCH)]

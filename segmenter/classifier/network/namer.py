@@ -8,7 +8,7 @@ from scipy import ndimage
 from segmenter.arrays.checks import check
 from segmenter.arrays.resample import resize_labels
 from segmenter.arrays.rows import softmax, unit_rows
-from segmenter.classifier.network.efficientnet import HEAD_CHANNELS
+from segmenter.backbones.efficientnet import HEAD_CHANNELS
 
 MEMBER = 0.3
 """A point is part of an object if its classes together are this probable."""

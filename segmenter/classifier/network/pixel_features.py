@@ -17,15 +17,19 @@ PATCH = (2 * REACH + 1) ** 2
 CONTRAST_RADIUS = 7
 
 
-def pixel_widths(channels: int) -> list[int]:
+def pixel_widths(channels: int, contrasts: tuple[int, ...] = ()) -> list[int]:
     """The number of features in each group."""
-    return [channels * len(RADII) + 1, *[PATCH] * len(STEPS)]
+    return [channels * len(RADII) + 1, *[PATCH] * len(STEPS), *[len(contrasts)] * bool(contrasts)]
 
 
 class PixelFeatures:
-    """Of H x W x C levels in 0..255. The first three channels are the picture that the network sees."""
+    """Of H x W x C levels in 0..255. The first three channels are the picture that the network sees.
 
-    def __init__(self, image: np.ndarray) -> None:
+    For each radius in `contrasts`, a feature says by how many deviations the pixel is brighter than the box
+    around it. That is alike for dim objects and bright ones, and changes sign at their edges.
+    """
+
+    def __init__(self, image: np.ndarray, contrasts: tuple[int, ...] = ()) -> None:
         self._channels = channels = image.shape[2]
         planes = np.empty((*image.shape[:2], channels + 2), np.float32)
         np.multiply(image, np.float32(0.25), out=planes[..., :channels])
@@ -38,6 +42,13 @@ class PixelFeatures:
                 centred_boxes(range(channels, channels + 2), (CONTRAST_RADIUS,)),
             ]
         )
+        self._contrasts = contrasts
+        self._around = np.vstack(
+            [
+                centred_boxes(range(channels, channels + 1), (1,)),
+                centred_boxes(range(channels, channels + 2), contrasts),
+            ]
+        )
         self._greys = [np.pad(uniform_filter(grey, step), REACH * step, mode="edge") for step in STEPS]
 
     def at(self, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
@@ -48,11 +59,15 @@ class PixelFeatures:
         )
         means = box_means_at(self._sums, self._boxes, ys, xs)
         mean, spread = means[-2], np.sqrt(np.abs(means[-1] - means[-2] ** 2)) + np.float32(0.5)
-        widths = pixel_widths(self._channels)
+        widths = pixel_widths(self._channels, self._contrasts)
         table = np.empty((len(ys), sum(widths)), np.float32)
         table[:, : widths[0] - 1], table[:, widths[0] - 1] = means[:-2].T, 10 * np.log(spread)
         for index, (grey, step) in enumerate(zip(self._greys, STEPS, strict=True)):
             _patches(grey, step, ys, xs, mean, 10 / spread, table, widths[0] + index * PATCH)
+        if count := len(self._contrasts):
+            own, around, squares = np.split(box_means_at(self._sums, self._around, ys, xs), [1, 1 + count])
+            spreads = np.sqrt(np.abs(squares - around**2)) + np.float32(0.5)
+            table[:, -count:] = 10 * ((own - around) / spreads).clip(-2, 2).T
         return table
 
 

@@ -9,8 +9,10 @@ from scipy.ndimage import maximum_filter
 from segmenter.arrays.neighbours import near_boundary
 from segmenter.arrays.resample import resize_image, shape_with_area
 from segmenter.arrays.turns import turn
+from segmenter.classifier.network.banks import FilterBank
 from segmenter.classifier.network.fit_perceptron import Table, to_fixed_point
-from segmenter.classifier.network.hypercolumns import Hypercolumns
+from segmenter.classifier.network.hypercolumns import Hypercolumns, feature_widths
+from segmenter.classifier.network.patches import Patches
 from segmenter.support.progress import Step
 
 LARGEST_COPY = 330_000
@@ -27,20 +29,21 @@ class Example(NamedTuple):
     image: np.ndarray  # H x W x C
     truth: np.ndarray  # H x W class indices, -1 where unknown
     size: float = 1.0  # its working area, as a share of the model's: below 1 for a small tile
+    patches: tuple[Patches, ...] = ()  # in each view, if the bank has them
 
     def cropped(self, size: float, rng: np.random.Generator) -> "Example":
         """A labelled part of about this size, or all of it if it is not much larger."""
         window = _crop_window(self.truth >= 0, self.truth.size * size / self.size, rng)
         truth = self.truth[window]
-        return Example(
-            np.ascontiguousarray(self.image[window]), truth, self.size * truth.size / self.truth.size
-        )
+        patches = tuple(view.cropped(window, self.truth.shape) for view in self.patches)
+        size = self.size * truth.size / self.truth.size
+        return Example(np.ascontiguousarray(self.image[window]), truth, size, patches)
 
 
 class Copies(NamedTuple):
     """How to copy each picture."""
 
-    layers: tuple[str, ...]
+    bank: FilterBank
     area: float  # working pixels
     each: int  # copies of each picture
     turns: Sequence[int] = (0,)
@@ -73,7 +76,7 @@ def sample_table(
     """About `total` points, drawn in proportion to the weight of their class."""
     counts = shares_of(examples, weights, total / copies.each)
     starts = np.r_[0, np.cumsum(counts)] * copies.each
-    widths = Hypercolumns(examples[0].image[:8, :8], copies.layers).widths
+    widths = feature_widths(copies.bank, examples[0].image.shape[2])
     pictures = np.repeat(np.arange(len(examples)), counts * copies.each)
     table = Table(
         np.empty((starts[-1], sum(widths)), np.int16),
@@ -81,10 +84,11 @@ def sample_table(
         np.empty(starts[-1], np.int8),
         pictures,
         widths,
+        len(copies.bank.patches.layers) if copies.bank.patches else 0,
     )
 
     def fill(number: int) -> None:
-        (image, truth, size), count, rng = (
+        (image, truth, size, views), count, rng = (
             examples[number],
             counts[number],
             np.random.default_rng([seed, number]),
@@ -106,7 +110,12 @@ def sample_table(
             working = resize_image(
                 np.ascontiguousarray(pixels), shape_with_area(labels.shape, zoom * labels.size)
             )
-            columns = Hypercolumns(_relit(working, rng) if varied else working, copies.layers)
+            patches = (
+                views[(number + copy) % len(views)].cropped(window, truth.shape).turned(which)
+                if views
+                else None
+            )
+            columns = Hypercolumns(_relit(working, rng) if varied else working, copies.bank, patches)
             ys, xs = np.divmod(draw(chances, count, rng), labels.shape[1])
             first = starts[number] + copy * count
             table.labels[first : first + count] = labels[ys, xs]

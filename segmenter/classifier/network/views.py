@@ -1,19 +1,22 @@
-"""Turned copies of an image with their hypercolumns, kept so that new weights need no new filtering."""
+"""Turned copies of an image with their hypercolumns. If they are kept, new weights need no new filtering."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.arrays.resample import resize_image
+from segmenter.arrays.resample import resize_image, shape_with_area
 from segmenter.arrays.rows import sigmoid, softmax
 from segmenter.arrays.turns import turn, turn_back
+from segmenter.backbones.efficientnet import HEAD
+from segmenter.classifier.network.banks import FilterBank
 from segmenter.classifier.network.context import FirstScores
-from segmenter.classifier.network.first_stage import EMBEDDING, ZOOMS, FilterBank, same_if_close
 from segmenter.classifier.network.hypercolumns import Hypercolumns
+from segmenter.classifier.network.patches import Patches, patch_views
 from segmenter.classifier.network.perceptron import Perceptron
 
-BANK = FilterBank()
+ZOOMS = (1.0, 0.75, 1.3, 0.87)
+"""The area of each copy that repeats an earlier one's turn."""
 
 
 class View(NamedTuple):
@@ -27,6 +30,9 @@ class View(NamedTuple):
             ys, xs = xs, ys
         return self.columns.at(ys * self.columns.shape[0] - 0.5, xs * self.columns.shape[1] - 0.5)
 
+    def without_patches(self) -> "View":
+        return View(self.columns.without_patches(), self.turn)
+
     def logits(self, perceptron: Perceptron, shape: tuple[int, ...]) -> np.ndarray:
         """Outputs x h x w, on an upright grid of `shape`."""
         grid = shape[1::-1] if self.turn & 4 else shape[:2]
@@ -34,18 +40,37 @@ class View(NamedTuple):
         return turn_back(logits.transpose(1, 2, 0), self.turn).transpose(2, 0, 1)
 
 
-def make_views(image: np.ndarray, area: float, turns: Sequence[int]) -> list[View]:
-    """The copies of an H x W x 3 image that a `FirstStage` of this area and these turns reads."""
-    views = []
+def make_views(
+    image: np.ndarray,
+    bank: FilterBank,
+    area: float,
+    turns: Sequence[int],
+    head: bool = False,
+    patches: Sequence[Patches] = (),
+) -> Iterator[View]:
+    """One at a time, the copies of an H x W x C image. They take turns with the `patches`, given or found."""
+    patches = (patches or patch_views(image, bank.patches, area, turns)) if bank.patches else ()
     for index, number in enumerate(turns):
         shape = same_if_close(image.shape, area * ZOOMS[turns[:index].count(number)])
         turned = np.ascontiguousarray(turn(resize_image(image, shape), number))
-        views.append(View(Hypercolumns(turned, BANK.layers), number))
-    return views
+        own = patches[index % len(patches)].turned(number) if patches else None
+        yield View(Hypercolumns(turned, bank, own, [HEAD] * head), number)
 
 
-def view_scores(views: Sequence[View], perceptron: Perceptron, lab: np.ndarray) -> FirstScores:
-    """As `FirstStage.scores`, on the grid of an h x w x 3 Lab image. The first view is upright."""
-    mean = np.mean([view.logits(perceptron, lab.shape) for view in views], axis=0)
-    classes = np.maximum(mean[:-1], mean[:-1].max(axis=0) - 25)
-    return FirstScores(softmax(classes), sigmoid(mean[-1]), lab, views[0].columns.layer(EMBEDDING))
+def view_scores(views: Iterable[View], perceptron: Perceptron, lab: np.ndarray) -> FirstScores:
+    """The mean of the views' logits, on the grid of an h x w x 3 Lab image. The first view is upright."""
+    total, count = np.zeros((perceptron.outputs, *lab.shape[:2]), np.float32), 0
+    for view in views:
+        if not count:
+            embedding, head = view.columns.embedding(), view.columns.layers.get(HEAD)
+        total += view.logits(perceptron, lab.shape)
+        count += 1
+        del view  # before the next is made
+    total /= count
+    probabilities = softmax(np.maximum(total[:-1], total[:-1].max(axis=0) - 25, out=total[:-1]))
+    return FirstScores(probabilities, sigmoid(total[-1]), lab, embedding, head)
+
+
+def same_if_close(shape: tuple[int, ...], area: float) -> tuple[int, int]:
+    """Resampling blurs thin structures, so an image of nearly the right size is left as it is."""
+    return (shape[0], shape[1]) if 0.92 < shape[0] * shape[1] / area < 1.08 else shape_with_area(shape, area)

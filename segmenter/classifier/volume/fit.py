@@ -9,7 +9,8 @@ import numpy as np
 from segmenter.arrays.blocks import block_side, blocks
 from segmenter.arrays.rows import softmax
 from segmenter.arrays.spacing import Spacing
-from segmenter.classifier.network.first_stage import LARGEST_AREA, FilterBank, FirstStage
+from segmenter.classifier.network.banks import NETWORK
+from segmenter.classifier.network.first_stage import LARGEST_AREA, FirstStage
 from segmenter.classifier.network.fit import Unseen, assign_folds
 from segmenter.classifier.network.fit_perceptron import fit_perceptron
 from segmenter.classifier.network.sampling import Copies, Example, class_weights, draw, sample_table
@@ -89,7 +90,7 @@ def _fit_plane(
     """A stage without each of any folds, then one of all volumes; and whether they have learnt boundaries."""
     slices = [
         (number, Example(image[along(axis, index)], truth[along(axis, index)]))
-        for number, (image, truth, _) in enumerate(volumes)
+        for number, (image, truth, *_) in enumerate(volumes)
         for index in np.flatnonzero(np.moveaxis(truth, axis, 0).max(axis=(1, 2)) >= 0).tolist()
     ]
     sizes = np.array([example.truth.size for _, example in slices])
@@ -100,8 +101,8 @@ def _fit_plane(
         slices = [slices[n] for n in np.unique(draw(odds, max(8, int(len(slices) * PIXELS / pixels)), rng))]
     examples = [example._replace(size=example.truth.size / typical) for _, example in slices]
     points = min(POINTS, 2 * sum(int((example.truth >= 0).sum()) for example in examples))
-    bank, (sampling, apart, together) = FilterBank(), step.split(3, 2 * folds.any() + 1e-9, 2)
-    copies = Copies(bank.layers, zoom**2 * typical, int(np.clip(PIXELS / pixels, 1, 3)))
+    sampling, apart, together = step.split(3, 2 * folds.any() + 1e-9, 2)
+    copies = Copies(NETWORK, zoom**2 * typical, int(np.clip(PIXELS / pixels, 1, 3)))
     table = sample_table(examples, copies, weights, points, sampling, int(rng.integers(2**31)))
     owners = folds[np.array([number for number, _ in slices])[table.pictures]]
     steps, streams = max(200, points // 80), rng.spawn(folds.max() + 1)
@@ -122,7 +123,7 @@ def _fit_plane(
         1,
     )
     return [
-        FirstStage(bank, int(min(copies.area, LARGEST_AREA)), zoom, (0,), fit) for fit in fits
+        FirstStage(NETWORK, int(min(copies.area, LARGEST_AREA)), zoom, (0,), fit) for fit in fits
     ], table.shows_boundaries
 
 

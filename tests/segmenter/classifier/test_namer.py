@@ -1,9 +1,8 @@
 import numpy as np
 from skimage import data as photographs
 
-from segmenter.classifier.network.efficientnet import HEAD, HEAD_CHANNELS
+from segmenter.backbones.efficientnet import BACKBONE, HEAD, HEAD_CHANNELS
 from segmenter.classifier.network.fit_namer import fit_namers
-from segmenter.classifier.network.hypercolumns import Hypercolumns
 from segmenter.classifier.network.namer import Namer, describe_objects
 from segmenter.classifier.network.sampling import Example
 from segmenter.support.progress import Step
@@ -33,6 +32,6 @@ def test_a_namer_names_the_pictures_that_it_did_not_see():
         for number, texture in enumerate(textures)
     ]
     _, (blind, _) = fit_namers(examples, (1, 2, 3), 96 * 96, np.arange(12) // 6, Step())
-    for image, truth, _ in examples[:6]:
-        [described] = describe_objects(np.ones_like(truth), Hypercolumns(image, [HEAD]).layer(HEAD))
+    for image, truth, *_ in examples[:6]:
+        [described] = describe_objects(np.ones_like(truth), BACKBONE.run(image, [HEAD])[0])
         assert blind.classes[(described @ blind.weights + blind.bias).argmax()] == truth[0, 0]

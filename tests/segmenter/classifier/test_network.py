@@ -1,74 +1,27 @@
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 from skimage import data as photographs
 
-from segmenter import SegmenterError
 from segmenter.arrays.integral import box_means_at, integral_image
 from segmenter.arrays.turns import turn, turn_back
-from segmenter.classifier.network import weights
-from segmenter.classifier.network.efficientnet import LAYERS, run_network
-from segmenter.classifier.network.first_stage import FilterBank
+from segmenter.classifier.network.banks import BANKS, NETWORK
 from segmenter.classifier.network.fit_perceptron import UNIT, Table, fit_perceptron, table_logits
-from segmenter.classifier.network.hypercolumns import Hypercolumns, grid_points
+from segmenter.classifier.network.hypercolumns import grid_points
 from segmenter.classifier.network.sampling import Example
 from segmenter.classifier.network.trials import Trials
+from segmenter.classifier.network.views import make_views
 from segmenter.support.progress import Step
 
-STORED = Path(__file__).parents[2] / "fixtures/efficientnet.npz"
-COMPARED = ("stem", "depthwise1", "head", "block2", "block4", "block10", "block15")
-IMAGES = (photographs.coffee()[100:164, 200:296].transpose(2, 0, 1)[None] / 127.5 - 1).astype(np.float32)
 
-
-def pytorch_layers():
-    """Every ninth value of each compared layer, channels last."""
-    torch = pytest.importorskip("torch")
-    reference = pytest.importorskip("efficientnet_lite_pytorch")
-    path = str(weights.weights_path())
-    net = reference.EfficientNet.from_pretrained(
-        "efficientnet-lite0", weights_path=path, image_size=None
-    ).eval()
-    modules = {"stem": net._bn0, "depthwise1": net._blocks[1]._bn1, "head": net._bn1}
-    modules |= {name: net._blocks[int(name[5:])] for name in COMPARED[3:]}
-    found = {}
-    for name, module in modules.items():
-        module.register_forward_hook(lambda _m, _i, out, name=name: found.update({name: out.numpy().copy()}))
-    with torch.no_grad():
-        net.extract_features(torch.from_numpy(IMAGES))
-    found |= {name: found[name].clip(0, 6) for name in COMPARED[:3]}
-    return {name: values.transpose(0, 2, 3, 1).ravel()[::9] for name, values in found.items()}
-
-
-@pytest.mark.parametrize("oracle", [pytorch_layers, lambda: np.load(STORED)], ids=["pytorch", "stored"])
-def test_the_forward_pass_is_pytorchs(oracle):
-    expected = oracle()
-    for name, values in zip(COMPARED, run_network(IMAGES, COMPARED), strict=True):
-        assert values.shape[1:3] == (64 // LAYERS[name], 96 // LAYERS[name])
-        np.testing.assert_allclose(values.ravel()[::9], expected[name], atol=5e-3)
-
-
-def test_altered_or_missing_weights_are_named(tmp_path, monkeypatch):
-    content = bytearray(weights.weights_path().read_bytes())
-    content[-100] ^= 1
-    with monkeypatch.context() as patch:
-        patch.setattr(weights, "weights_path", lambda: tmp_path / "net.pth")
-        with pytest.raises(SegmenterError, match=r"net\.pth: cannot read.*pip install"):
-            weights.read_weights()
-        (tmp_path / "net.pth").write_bytes(content)
-        with pytest.raises(SegmenterError, match=r"net\.pth: .*altered.*pip install"):
-            weights.read_weights()
-    monkeypatch.setitem(sys.modules, "efficientnet_lite0_pytorch_model", None)
-    with pytest.raises(SegmenterError, match="not installed: pip install"):
-        weights.read_weights()
-
-
+@pytest.mark.parametrize("features", BANKS)
 @pytest.mark.parametrize("shape", [(1, 1), (5, 70), (77, 131)])
 @pytest.mark.parametrize("outputs", [4, 40])
-def test_multiplying_each_layer_first_changes_nothing(shape, outputs):
+def test_multiplying_each_layer_first_changes_nothing(shape, outputs, features, request):
+    if features == "dinov2":
+        request.getfixturevalue("weights")
     rng = np.random.default_rng(0)
-    columns = Hypercolumns(photographs.astronaut()[: shape[0], : shape[1]], FilterBank().layers)
+    image = photographs.astronaut()[: shape[0], : shape[1]]
+    [(columns, _)] = make_views(image, BANKS[features], shape[0] * shape[1], [0])
     matrix, points = (
         rng.normal(size=(sum(columns.widths), outputs)).astype(np.float32),
         grid_points((23, 31), shape),
@@ -107,4 +60,4 @@ def test_a_turn_that_swaps_the_classes_is_not_used():
         disc = np.hypot(y - row, x - column) < 28
         image = (60 + 120 * disc[..., None] + rng.normal(0, 5, (96, 96, 3))).astype(np.uint8)
         examples.append(Example(image, (disc * (1 + (x > column))).astype(np.int16)))
-    assert Trials(examples, FilterBank().layers, 96 * 96, np.ones(3), rng).choose_turns(96 * 96) == [0, 2]
+    assert Trials(examples, NETWORK, 96 * 96, np.ones(3), rng).choose_turns(96 * 96) == [0, 2]

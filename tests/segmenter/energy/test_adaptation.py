@@ -104,7 +104,7 @@ def test_an_enlarged_outline_is_smooth_in_texture_and_exact_at_an_edge():
 
 
 def test_plain_contrast_needs_no_network(monkeypatch):
-    monkeypatch.setattr("segmenter.classifier.network.efficientnet._session", None)
+    monkeypatch.setattr("segmenter.backbones.runtime.Program.load", None)
     truth, planes = line_disc_and_speck()
     assert (segmenter.refine(GREY, planes, edges="contrast").labels == truth).mean() > 0.99
     with pytest.raises(segmenter.UsageError, match="edges"):

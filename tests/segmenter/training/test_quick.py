@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 from PIL import Image
-from scipy.ndimage import gaussian_filter, label
+from scipy.ndimage import distance_transform_edt, gaussian_filter, label
 
 import segmenter
 from segmenter.arrays.colour import to_lab
-from segmenter.classifier.network.ridge import Points
+from segmenter.classifier.network.banks import NETWORK
+from segmenter.classifier.network.stroke_points import Points
 from segmenter.classifier.network.views import make_views, view_scores
 from segmenter.methods.quick import ALL_WAYS, MIRRORED, QuickPlan
 from segmenter.training.quick import is_sparse
@@ -63,14 +64,16 @@ def test_quick_training_needs_the_network(strokes):
 
 def test_kept_views_score_as_the_model_does(drawings, model):
     image, first = drawings.make(9)[0], model.classifier.first
-    scores = view_scores(make_views(image, first.area, first.turns), first.perceptron, to_lab(image))
+    scores = view_scores(
+        make_views(image, first.bank, first.area, first.turns), first.perceptron, to_lab(image)
+    )
     np.testing.assert_allclose(scores.probabilities, first.scores(image).probabilities, atol=1e-4)
 
 
 @pytest.mark.parametrize("turn", range(8))
 def test_a_turned_view_is_read_at_upright_places(turn):
     image = np.random.default_rng(0).integers(256, size=(40, 60, 3), dtype=np.uint8)
-    [view] = make_views(image, 2400, (turn,))
+    [view] = make_views(image, NETWORK, 2400, (turn,))
     features = view.at(np.array([7.5 / 40]), np.array([50.5 / 60]))
     np.testing.assert_allclose(features[0, :9].reshape(3, 3)[:, 0], image[7, 50] / 4, atol=0.1)
 
@@ -79,12 +82,12 @@ def test_a_turned_view_is_read_at_upright_places(turn):
 def test_only_images_without_a_direction_are_turned(blur, turns):
     noise = gaussian_filter(np.random.default_rng(0).normal(size=(3, 200, 200)), (0, *blur))
     images = [np.dstack([np.clip(128 + 400 * plane, 0, 255).astype(np.uint8)] * 3) for plane in noise]
-    assert QuickPlan.of(images, 40_000) == (40_000, turns, False)
+    assert QuickPlan.of(images, 40_000, NETWORK) == (40_000, turns, False, NETWORK)
 
 
 def test_thinning_keeps_rare_classes():
     labels = np.repeat([-1, 0, 1], [500, 1000, 4])
-    thin = Points(labels[:, None], labels, [1]).thinned(104)
+    thin = Points(labels[:, None], labels, labels, [1]).thinned(104)
     assert np.bincount(thin.labels + 1).tolist() == [50, 50, 4]
     assert np.array_equal(thin.features[:, 0], thin.labels)
 
@@ -96,6 +99,18 @@ def test_everywhere_finds_the_unmarked_objects(cli, copy_case):
     assert label(mask)[1] == 24 and abs(int(mask.sum()) - 3480) < 35
     result = segmenter.segment(case / "photo.png", scribbles=case / "strokes.png", everywhere=True)
     assert np.array_equal(result.labels, mask)
+
+
+def test_short_strokes_inside_nuclei_do_not_give_fat_masks(data, weights):
+    dataset = segmenter.open_dataset(data / "domains/dsb_nuclei")
+    image, truth = dataset.load(dataset.split("train")[4])
+    marks = np.zeros(truth.shape, np.uint8)
+    for value, inside in ((1, truth == 1), (2, truth == 0)):
+        depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+        for y, x in np.random.default_rng(0).choice(np.argwhere(depth > 7), 2):
+            marks[y - 1 : y + 2, x - 4 : x + 5] = value
+    found = segmenter.segment(image, scribbles=marks, everywhere=True).labels == 1
+    assert (found & (truth == 1)).sum() / (found | (truth == 1)).sum() > 0.75
 
 
 def test_everywhere_needs_scribbles_and_no_box(cli):

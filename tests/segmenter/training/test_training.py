@@ -53,7 +53,7 @@ def test_very_few_images_are_enough(drawings, tmp_path, count):
 
 
 def test_textons_need_no_network(cli, drawings, tmp_path, monkeypatch):
-    monkeypatch.setattr("segmenter.classifier.network.efficientnet._session", None)
+    monkeypatch.setattr("segmenter.backbones.runtime.Program.load", None)
     folder = drawings.write_dataset(tmp_path / "data", 3)
     assert cli("train", folder, "-o", tmp_path / "a.model", "--features", "textons", "--hold-out")[0] == 0
     assert accuracy(tmp_path / "a.model", drawings) > 0.93
