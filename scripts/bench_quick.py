@@ -8,16 +8,23 @@ import time
 from pathlib import Path
 
 import stroke_dataset
-from common import parser, print_row
+from common import DOMAINS, parser, print_row
 
 import segmenter
 
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--sets", nargs="+", default=["people", "uhcs", "dsb_nuclei"], help="in domains/")
+    options.add_argument("--sets", nargs="+", default=DOMAINS, help="in domains/")
     arguments = options.parse_args()
-    print_row("set", "mean IoU", "seconds to train", "processor seconds", "load average")
+    print_row(
+        "set",
+        "mean IoU",
+        "seconds to train",
+        "processor seconds",
+        "processor seconds an image",
+        "load average",
+    )
     for name in arguments.sets:
         with tempfile.TemporaryDirectory() as scratch:
             strokes, model = Path(scratch, "strokes"), Path(scratch, "quick.model")
@@ -25,8 +32,13 @@ def main() -> None:
             command = [sys.executable, "-m", "segmenter", "train", strokes, "--quick", "-o", model]
             start, before = time.perf_counter(), sum(os.times()[2:4])
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-            costs = time.perf_counter() - start, sum(os.times()[2:4]) - before, os.getloadavg()[0]
-            print_row(name, segmenter.evaluate(strokes, model)["mean_iou"], *(f"{c:.1f}" for c in costs))
+            costs = time.perf_counter() - start, sum(os.times()[2:4]) - before
+            images = sorted(strokes.glob("test/images/*"))
+            segmenter.segment(images[0], model)  # which loads the networks
+            start = time.process_time()
+            iou = segmenter.evaluate(strokes, model)["mean_iou"]
+            costs += (time.process_time() - start) / len(images), os.getloadavg()[0]
+            print_row(name, iou, *(f"{cost:.1f}" for cost in costs))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The tools that people use today, run as their own documentation shows."""
 
+from typing import Any
+
 import numpy as np
 from common import Labelled
 
@@ -50,24 +52,27 @@ class Forest:
     """scikit-image's `multiscale_basic_features` under a 50-tree random forest."""
 
     def __init__(self, pictures: list[Labelled], pixels: int = 100_000, balanced: bool = False) -> None:
-        from sklearn.ensemble import RandomForestClassifier
-
         rng, rows, labels = np.random.default_rng(0), [], []
         for image, truth in pictures:
             chosen = rng.permutation(np.flatnonzero(truth >= 0))[: pixels // len(pictures)]
-            rows.append(self._features(image)[chosen])
+            rows.append(self.features(image)[chosen])
             labels.append(truth.ravel()[chosen])
-        self._forest = RandomForestClassifier(
-            50, max_depth=16, random_state=0, class_weight="balanced" if balanced else None, n_jobs=-1
-        )
-        self._forest.fit(np.vstack(rows), np.hstack(labels)).set_params(n_jobs=1)
+        self._forest = self.trees(balanced).fit(np.vstack(rows), np.hstack(labels)).set_params(n_jobs=1)
 
     @staticmethod
-    def _features(image: np.ndarray) -> np.ndarray:
+    def trees(balanced: bool) -> Any:
+        from sklearn.ensemble import RandomForestClassifier
+
+        return RandomForestClassifier(
+            50, max_depth=16, random_state=0, class_weight="balanced" if balanced else None, n_jobs=-1
+        )
+
+    @staticmethod
+    def features(image: np.ndarray) -> np.ndarray:
         from skimage.feature import multiscale_basic_features
 
         features = multiscale_basic_features(image, sigma_min=1, sigma_max=16, channel_axis=-1, workers=1)
         return features.reshape(-1, features.shape[-1])
 
     def predict(self, image: np.ndarray) -> np.ndarray:
-        return self._forest.predict(self._features(image)).reshape(image.shape[:2])
+        return self._forest.predict(self.features(image)).reshape(image.shape[:2])

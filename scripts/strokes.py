@@ -52,6 +52,38 @@ def dense_strokes(mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return _thicken(strokes, mask)
 
 
+def short_strokes(truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Classes, or -1: two short strokes well inside each class that has a fifth of a percent of the image."""
+    marks = np.full_like(truth, -1)
+    for value in np.flatnonzero(np.bincount(truth[truth >= 0]) > 0.002 * truth.size):
+        depth = _depth(truth == value)
+        for place in rng.choice(np.argwhere(depth >= np.quantile(depth[depth > 0], 0.7)), 2):
+            marks[_short(depth, tuple(place), rng)] = value
+    return marks
+
+
+def correction(
+    truth: np.ndarray, labels: np.ndarray, marks: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The marks, with a short stroke on the deepest error."""
+    wrong = np.where(labels != truth, truth, -1)
+    if wrong.max() < 0:
+        return marks
+    depth = max((_depth(wrong == value) for value in np.unique(wrong[wrong >= 0])), key=np.max)
+    return np.where(_short(depth, np.unravel_index(depth.argmax(), depth.shape), rng), truth, marks)
+
+
+def _short(depth: np.ndarray, place: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Up to a 25th of the image long and 3 pixels wide. It keeps at least half the depth of its middle."""
+    angle, drawn = rng.uniform(0, np.pi), np.zeros(depth.shape, bool)
+    along = np.outer(
+        np.arange(-(reach := round(depth.size**0.5 / 50)), reach + 1), [np.sin(angle), np.cos(angle)]
+    )
+    drawn[tuple(np.rint(place + along).clip(0, np.subtract(depth.shape, 1)).astype(int).T)] = True
+    parts = ndimage.label(ndimage.maximum_filter(drawn, 3) & (depth >= depth[place] / 2))[0]
+    return parts == parts[place]
+
+
 def _depth(mask: np.ndarray) -> np.ndarray:
     return ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
 
