@@ -16,18 +16,32 @@ def data():
     return Path(folder).resolve()
 
 
-@pytest.fixture(scope="session")
-def weights():
-    """Downloads the networks' weights. Tests that ask for them skip without a connection, except in CI."""
-    from segmenter.classifier.network.banks import DINOV2
+def download(fetch):
+    """Without a connection the test skips, except in CI."""
     from segmenter.errors import WeightsError
 
     try:
-        DINOV2.load()
+        fetch()
     except WeightsError as error:
         if os.environ.get("CI") or "cannot be downloaded" not in str(error):
             raise
         pytest.skip(str(error))
+
+
+@pytest.fixture(scope="session")
+def weights():
+    """Downloads the weights of the classifier's networks."""
+    from segmenter.classifier.network.banks import DINOV2
+
+    download(DINOV2.load)
+
+
+@pytest.fixture(scope="session")
+def sam_weights():
+    """Downloads SAM's weights."""
+    from segmenter.backbones.sam import BACKBONE
+
+    download(BACKBONE.weights.fetch)
 
 
 class Drawings:

@@ -32,14 +32,15 @@ class Backbone:
     mean: tuple[float, ...] = IMAGENET_MEAN  # of the levels of red, green and blue
     deviation: tuple[float, ...] = IMAGENET_DEVIATION
     smallest: int = 32  # side of an image; a smaller one is mirrored out to this
+    multiple: int = 1  # likewise, the sides are brought to multiples of this
 
     def run(self, image: np.ndarray, layers: Sequence[str]) -> list[np.ndarray]:
         """For H x W x 3 levels in 0..255, each layer's h x w x channels."""
         deviation = np.array(self.deviation, np.float32)[:, None, None]
         planes = np.divide(image.transpose(2, 0, 1), deviation, dtype=np.float32, order="C")
         planes -= np.array(self.mean, np.float32)[:, None, None] / deviation
-        if min(image.shape[:2]) < self.smallest:
-            extra = [(0, max(0, self.smallest - side)) for side in image.shape[:2]]
+        extra = [(0, max(-side % self.multiple, self.smallest - side)) for side in image.shape[:2]]
+        if np.any(extra):
             planes = np.pad(planes, [(0, 0), *extra], mode="symmetric")
         return [values[0] for values in self.program(layers).run(image=planes[None])]
 

@@ -52,16 +52,7 @@ def _embed(graph: Graph, arrays: Arrays, image: str) -> tuple[str, str]:
     patches = graph.add("Conv", image, *projection, strides=(PATCH, PATCH))
     positions = arrays["embeddings.position_embeddings"]
     patches = graph.channels_last(patches)
-
-    def bicubic(axis: int) -> str:
-        """The matrix that resizes an axis. That is far quicker than resizing every channel."""
-        size = graph.add(
-            "Concat", graph.add("Shape", patches, start=axis, end=axis + 1), [TRAINED_SIDE], axis=0
-        )
-        return graph.add("Resize", np.eye(TRAINED_SIDE), "", "", size, mode="cubic")
-
-    rows = graph.add("MatMul", bicubic(1), positions[0, 1:].reshape(TRAINED_SIDE, -1))
-    resized = graph.add("MatMul", bicubic(2), graph.add("Reshape", rows, [-1, TRAINED_SIDE, WIDTH]))
+    resized = graph.bicubic(positions[0, 1:].reshape(TRAINED_SIDE, TRAINED_SIDE, WIDTH), patches)
     patches = graph.add("Add", patches, resized)
     token = arrays["embeddings.cls_token"] + positions[:, :1]
     tokens = graph.add("Concat", token, graph.add("Reshape", patches, [1, -1, WIDTH]), axis=1)

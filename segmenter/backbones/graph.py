@@ -55,6 +55,18 @@ class Graph:
     def channels_last(self, x: str) -> str:
         return self.add("Transpose", x, perm=(0, 2, 3, 1))
 
+    def bicubic(self, grid: np.ndarray, like: str) -> str:
+        """A square constant, side x side x channels, resized to the h x w of `like`, 1 x h x w x any."""
+        side = len(grid)
+
+        def matrix(axis: int) -> str:
+            """What resizes an axis. That is far quicker than resizing every channel."""
+            size = self.add("Concat", self.add("Shape", like, start=axis, end=axis + 1), [side], axis=0)
+            return self.add("Resize", np.eye(side), "", "", size, mode="cubic")
+
+        rows = self.add("MatMul", matrix(1), grid.reshape(side, -1))
+        return self.add("MatMul", matrix(2), self.add("Reshape", rows, [-1, *grid.shape[1:]]))
+
     def serialised(self, outputs: Sequence[str]) -> bytes:
         """The model of these tensors, without whatever they do not depend on."""
         helper, needed, nodes = self._onnx.helper, set(outputs), []

@@ -108,7 +108,7 @@ def test_eight_bit_products_change_the_features_little(weights):
 
 
 @pytest.mark.parametrize("name", backbones())
-def test_the_number_of_threads_changes_no_result(name, weights, monkeypatch):
+def test_the_number_of_threads_changes_no_result(name, weights, sam_weights, monkeypatch):
     backbone, found = backbones()[name], []
     for threads in (1, 3):
         monkeypatch.setattr("segmenter.backbones.runtime.free_cores", lambda threads=threads: threads)
