@@ -12,6 +12,7 @@ from segmenter.methods.base import Method
 from segmenter.methods.external import External
 from segmenter.methods.interactive import Box, Interactive
 from segmenter.methods.trained import Trained
+from segmenter.methods.usual import suited
 from segmenter.model import ModelSource, load_model
 from segmenter.result import Result
 
@@ -85,6 +86,7 @@ def segment(
             scribbles=scribbles, box=box, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings
         )
     reading = Reading(axes, max_pixels, None if pixel_size is None else as_spacing(pixel_size), series)
+    method, image = suited(method, image, reading)
     return method.load(image, reading).segment().above(min_confidence)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 import solver
 from segmenter.arrays.resample import resize_plane
-from segmenter.arrays.spacing import Spacing
 from segmenter.cli.measuring import Measuring
 from segmenter.energy.problem import Problem
 from segmenter.io.images import with_alpha
@@ -16,14 +15,16 @@ from segmenter.io.opening import Reading
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS, notice
 from segmenter.io.provenance import Stamp
 from segmenter.methods.base import Loaded, Method
+from segmenter.methods.usual import suited
 from segmenter.outputs.files import (
     Outputs,
     cutout_picture,
     grey_picture,
     save_png,
-    write_pictures,
     write_probabilities,
 )
+from segmenter.outputs.layers import Origin
+from segmenter.outputs.writing import write_result
 from segmenter.result import Result
 
 SMOOTHING = 0.1
@@ -46,7 +47,8 @@ class Job:
     def __call__(self, item: tuple[Path, Outputs]) -> dict[str, Any]:
         (path, outputs), paths = item, item[1].paths
         reading = Reading(self.axes, self.max_pixels, self.measuring.pixel_size, outputs.series)
-        loaded, stamp = self.method.load(path, reading), Stamp.of(path, outputs.series)
+        method, opened = suited(self.method, path, reading) if outputs.stacked else (self.method, path)
+        loaded, stamp = method.load(opened, reading), outputs.stamp(path)
         if isinstance(loaded, Loaded) and paths.keys() & {"smoothed", "probabilities", "report"}:
             problem = loaded.pose()
             result = problem.solve(self.method.energy)
@@ -60,18 +62,7 @@ class Job:
             shown = with_alpha(source)
             shown = shown if shown is not None else source.shown() if source.display.has_table else image
             save_png(cutout_picture(shown, result, self.background), cutout, stamp)
-        if result.stack or "map_mask" in paths:
-            from segmenter.outputs.stack_files import write_stack_overlay, write_tiff_results
-
-            scale, kind = source.scale(), "" if result.stack else "map_"
-            spacing = reading.spacing or scale.spacing(3) or scale.spacing() or Spacing()
-            write_tiff_results(
-                result, spacing, scale.place, paths[f"{kind}mask"], paths[f"{kind}confidence"], stamp
-            )
-        if result.stack:
-            write_stack_overlay(image, result, paths["overlay"], stamp)
-        else:
-            write_pictures(image, result, paths, stamp)
+        write_result(image, result, paths, Origin(stamp, source.scale(), reading.spacing))
         if paths.keys() & {"table", "outlines"}:
             return describe(result) | {
                 "objects": self.measuring.write(source, result, paths, stamp, self.background)

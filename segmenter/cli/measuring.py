@@ -40,6 +40,7 @@ class Measuring:
         background: str | None,
     ) -> int:
         """Write those of the files that `paths` names, and return the number of objects."""
+        from segmenter.outputs.layers import Origin
         from segmenter.outputs.measuring import find_objects
         from segmenter.outputs.object_files import write_measurements, write_outlines
         from segmenter.outputs.polygons import on_the_map
@@ -48,7 +49,7 @@ class Measuring:
         place = source.scale().place
         if "table" in paths:
             measured = found.measure(source, result.confidence)
-            write_measurements(measured, paths["table"], paths["objects"], stamp, place)
+            write_measurements(measured, paths, Origin(stamp, source.scale()))
         if "outlines" in paths:
             write_outlines(outlines := found.outlines(), paths["outlines"], stamp)
             if place and "map_outlines" in paths:

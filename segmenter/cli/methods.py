@@ -9,7 +9,7 @@ from segmenter.errors import UsageError
 if TYPE_CHECKING:
     from segmenter.methods.base import Method
 
-_ONE_PAGE_ONLY = ("cutout", "save_smoothed", "save_probabilities", "report")
+ONE_PAGE_ONLY = ("cutout", "save_smoothed", "save_probabilities", "report")
 
 
 def choose_method(options: Options) -> "Method":
@@ -61,7 +61,7 @@ def choose_method(options: Options) -> "Method":
         stack=options.get("stack"),
         **common,
     )
-    if method.stacking and (flat := [flag for flag in _ONE_PAGE_ONLY if options[flag]]):
+    if method.stacking and (flat := [flag for flag in ONE_PAGE_ONLY if options[flag]]):
         other = "; use segment report" * (flat[0] == "report")
         raise UsageError(f"--{flat[0].replace('_', '-')} is for single images, not for stacks{other}")
     find_background(method.classes, options.get("background"))  # a wrong name fails before the work

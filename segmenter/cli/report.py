@@ -107,7 +107,13 @@ def _report(inputs: tuple[str, ...], output: Path, limit: int | None, options: O
         raise UsageError("--slices needs a model of volumes, or --stack")
     classes = {name: method.classes for name, method in methods.items()}
     is_figure = output.suffix.lower() in _FIGURES
-    chosen = _select(inputs, options, next(iter(classes.values())), any(stacked))
+    chosen = _select(
+        inputs,
+        options,
+        next(iter(classes.values())),
+        any(stacked),
+        next(iter(methods.values())).model.channels,
+    )
     chosen = chosen.limited(limit or (_USUAL_ROWS if is_figure else None))
     for name, folder in tools.items():
         chosen = chosen.with_masks(name, folder)
@@ -205,8 +211,11 @@ def _facts(models: list[str], options: Options) -> list[str]:
     return facts + {None: [], True: ["scale kept"], False: ["resized"]}[options["keep_scale"]]
 
 
-def _select(inputs: tuple[str, ...], options: Options, known: "Classes", stacked: bool) -> "Selection":
+def _select(
+    inputs: tuple[str, ...], options: Options, known: "Classes", stacked: bool, channels: int
+) -> "Selection":
     """One folder is a dataset if it has labels. Anything else is images."""
+    from segmenter.io.provenance import is_store
     from segmenter.labelled.dataset import NoDatasetError
     from segmenter.report.sources import Selection
 
@@ -214,14 +223,14 @@ def _select(inputs: tuple[str, ...], options: Options, known: "Classes", stacked
     flags = [f"--{name.replace('_', '-')}" for name in _DATASET_ONLY if options[name]]
     if flags and len(inputs) > 1:
         raise UsageError(f"{flags[0]} goes with one dataset, but {len(inputs)} inputs were given")
-    is_folder = root is not None and os.path.isdir(root)  # noqa: PTH112 - this takes any name
+    is_folder = root is not None and os.path.isdir(root) and not is_store(root)  # noqa: PTH112 - this takes any name
     if not (flags or is_folder or (root and root.suffix.lower() == ".json")):
-        return Selection.of_images(inputs, stacked)
+        return Selection.of_images(inputs, stacked, channels)
     try:
         return Selection.of_dataset(shared.open_named_dataset(root, options, known), options["split"])
     except NoDatasetError as error:
         if flags or not is_folder:
             raise
-        chosen = Selection.of_images(inputs, stacked)
+        chosen = Selection.of_images(inputs, stacked, channels)
         say(f"No scores: {error}", error=True)
         return chosen

@@ -8,7 +8,7 @@ import click
 
 from segmenter import __version__
 from segmenter.cli import options as shared
-from segmenter.cli.methods import choose_method
+from segmenter.cli.methods import ONE_PAGE_ONLY, choose_method
 from segmenter.cli.options import PATH, Options
 from segmenter.cli.terminal import say, say_json
 from segmenter.errors import SegmenterError, UsageError
@@ -95,6 +95,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     from segmenter.cli.batches import Batch
     from segmenter.cli.job import Job
     from segmenter.cli.measuring import Measuring
+    from segmenter.cli.planning import Planner
     from segmenter.io.axes import check_axes
     from segmenter.io.finding import find_images, find_series
     from segmenter.outputs.files import USUAL
@@ -108,17 +109,17 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     stacked = bool(getattr(method, "stacking", None))
     measuring, found, folder = Measuring.of(options, stacked), find_images(inputs), options["output"]
     aids = [options[name] for name in ("probabilities", "scribbles") if options[name]]
-    sources = find_series(found.images, stacked, options.get("series"))
-    if axes and not axes.replace("C", "").endswith("YX"):  # the pixels no longer lie as the map says
-        sources = [source._replace(is_map=False) for source in sources]
+    planner = Planner(method, axes, any(options.get(flag) for flag in ONE_PAGE_ONLY))
+    channels = method.model.channels if hasattr(method, "model") else 0
+    sources = find_series(found.images, planner, options.get("series"), channels)
     if aids and len(sources) > 1:
         choice = "; choose one of the file's with --series" * (len(found.images) == 1)
         raise UsageError(f"{aids[0]}: belongs to one image, but {len(sources)} were given{choice}")
+    if options["scheduler"]:
+        sources = [source._replace(path=source.path.absolute()) for source in sources]
     found = found._replace(images=[source.path for source in sources])
     if folder and folder.is_file():
         raise UsageError(f"{folder}: is a file, but -o names a folder")
-    if options["scheduler"]:
-        found = found._replace(images=[path.absolute() for path in found.images])
     kinds = (*USUAL, *(kind for flag, extras in _EXTRAS.items() if options.get(flag) for kind in extras))
     items = list(zip(found.images, place_outputs(found, folder, kinds, aids, stacked, sources), strict=True))
     pictures = {_name(item): item[1].paths["objects"] for item in items if "objects" in kinds}
@@ -166,10 +167,15 @@ def _name(item: tuple[Path, "Outputs"]) -> str:
 def _summary_path(inputs: tuple[str, ...], folder: Path, images: int) -> Path | None:
     """Where the table of all images goes. A run on one image only updates a table that is there."""
     from segmenter.io.atomic import check_destination
+    from segmenter.io.provenance import is_store
     from segmenter.outputs.object_files import summary_path
 
     path = summary_path(folder)
-    if len(inputs) == 1 == images and Path(inputs[0]).is_file() and not path.exists():
+    if (
+        len(inputs) == 1 == images
+        and (Path(inputs[0]).is_file() or is_store(Path(inputs[0])))
+        and not path.exists()
+    ):
         return None
     check_destination(path)
     return path

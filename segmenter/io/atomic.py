@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -36,6 +37,26 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+@contextmanager
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """As `atomic_path`, for a folder. One that is there is replaced whole."""
+    real = Path(os.path.realpath(path))
+    temporary, old = (real.parent / f".{secrets.token_hex(8)}.part" for _ in range(2))
+    try:
+        temporary.mkdir(parents=True)
+        yield temporary
+        if real.is_dir():
+            real.rename(old)
+        temporary.rename(real)
+    except OSError as error:
+        with suppress(OSError):
+            old.rename(real)
+        raise SegmenterError(f"{path}: cannot write: {error.strerror or error}") from error
+    finally:
+        for folder in (temporary, old):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from segmenter.errors import SegmenterError
+from segmenter.io.opening import open_image
 from segmenter.io.pixels import notice
-from segmenter.io.provenance import LABELS_FOLDER, is_own_output, read_stamp
-from segmenter.io.readers import is_image_file, open_file
+from segmenter.io.provenance import LABELS_FOLDER, is_own_output, is_store, read_stamp
+from segmenter.io.readers import format_of, is_image_file
+from segmenter.io.source import Source
 from segmenter.io.text import counted, some
 
 _OWN_ENDINGS = (".probabilities.npy", "report.html", ".objects.csv", ".model")
@@ -37,7 +39,7 @@ def find_images(arguments: Sequence[str | Path]) -> Found:
         path, earlier = Path(argument), len(problems)
         if len(arguments) > 1 and (_is_own(path) or path.suffix == ".geojson"):
             continue  # the shell's `*` brought back what an earlier run wrote
-        if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, this takes any name
+        if _is_folder(path):
             anchor, files = path, list(_walk(path, unreadable))
         elif not os.path.lexists(path) and glob.has_magic(str(argument)):
             anchor = Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
@@ -46,7 +48,8 @@ def find_images(arguments: Sequence[str | Path]) -> Found:
             files = [
                 file
                 for match in matches
-                for file in (_walk(match, unreadable) if os.path.isdir(match) else [match])  # noqa: PTH112
+                if not any(map(is_store, match.parents[: len(match.parts) - len(anchor.parts) - 1]))
+                for file in (_walk(match, unreadable) if _is_folder(match) else [match])
             ]
         else:
             anchors.append(absolute_path(path.parent))
@@ -76,26 +79,44 @@ class Listed(NamedTuple):
 
     path: Path
     series: int = 1
-    is_map: bool = False
+    stacked: bool = False  # all its pages are used
+    files: tuple[Path, ...] = ()  # as in `Source`
+    page: tuple[int, ...] = ()  # of those, if it is not stacked
+    form: str = ""  # of its results, as in `Outputs`
+    also: tuple[str, ...] = ()  # further kinds of result that it can have
+    in_blocks: bool = False  # it is never held whole
+
+    @classmethod
+    def of(cls, path: Path, source: Source, stacked: bool) -> "Listed":
+        files = tuple(map(absolute_path, source.files))
+        return cls(path, source.series, stacked, files, () if stacked else source.own_page)
 
 
-def find_series(images: Sequence[Path], stacked: bool, only: int | None = None) -> list[Listed]:
-    """Each source of each file. One that spans files is listed once.
+def find_series(
+    images: Sequence[Path], plan: Callable[[Path, Source], Listed], only: int | None = None, channels: int = 0
+) -> list[Listed]:
+    """Each source of each file, as `plan` lists it. One that spans files is listed once.
 
-    Unless they are `stacked`, files that begin with different pages of a source count as different images.
+    Unless it is stacked, files that begin with different pages of it count as different images.
     """
     found: dict[object, Listed] = {}
-    repeats = []
+    repeats, slices = [], set[Path]()
     for image in images:
+        if absolute_path(image) in slices:
+            continue
         try:
-            sources = [source for source in open_file(image) if only in (None, source.series)]
+            sources = [source for source in open_image(image, channels) if only in (None, source.series)]
+            planned = [plan(image, source) for source in sources]
         except SegmenterError:  # which is told when its turn comes
-            sources = []
-        for source in sources:
-            files = frozenset(map(absolute_path, source.files)) or image
-            key = files, source.series, () if stacked else source.own_page
-            if found.setdefault(key, Listed(image, source.series, bool(source.scale().place))).path != image:
+            sources, planned = [], []
+        for source, listed in zip(sources, planned, strict=True):
+            if (
+                found.setdefault((frozenset(listed.files) or image, listed.series, listed.page), listed).path
+                != image
+            ):
                 repeats.append(image)
+            if listed.stacked and source.usual_stack:
+                slices.update(listed.files)
         if not sources:
             found[image] = Listed(image, only or 1)
     if repeats := list(dict.fromkeys(repeats)):
@@ -105,6 +126,10 @@ def find_series(images: Sequence[Path], stacked: bool, only: int | None = None) 
 
 def absolute_path(path: Path) -> Path:
     return Path(os.path.normpath(path.absolute()))
+
+
+def _is_folder(path: Path) -> bool:
+    return os.path.isdir(path) and not is_store(path)  # noqa: PTH112 - unlike Path.is_dir, this takes any name
 
 
 def _is_own(path: Path) -> bool:
@@ -119,6 +144,9 @@ def _is_own(path: Path) -> bool:
 
 def _is_wanted(path: Path) -> bool:
     """Another program's `a.mask.png` is no specimen either."""
+    if (found := format_of(path)) and (line := found.missing_extra(path)):
+        notice(line)
+        return False
     return not is_own_output(path) and path.suffix.lower() not in _SIDECARS and is_image_file(path)
 
 
@@ -136,7 +164,8 @@ def _try_folders(pattern: Path, on_error: Callable[[OSError], None]) -> None:
 
 def _walk(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
     for parent, folders, files in os.walk(folder, onerror=on_error):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from (Path(parent, name) for name in sorted(files))
+        stores = [name for name in folders if is_store(Path(parent, name))]
+        folders[:] = sorted(name for name in folders if not name.startswith(".") and name not in stores)
+        yield from (Path(parent, name) for name in sorted(files + stores))
         for link in (Path(parent, name) for name in folders if Path(parent, name).is_symlink()):
             notice(f"{link}: is a link to a folder, so is left out; name it to include it")

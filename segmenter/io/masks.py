@@ -14,7 +14,9 @@ from segmenter.io.colours import JPEG_TOLERANCE, nearest, pack, pack_array
 from segmenter.io.levels import to_bytes
 from segmenter.io.mask_pages import as_stack, mask_page, stack_page
 from segmenter.io.opening import open_source
+from segmenter.io.orientation import on_grid
 from segmenter.io.pixels import full_palette, size_text
+from segmenter.io.scale import Grid
 from segmenter.io.source import Source
 
 CLEAR = -(2**31)  # the value of a transparent pixel, or of one that holds NaN
@@ -91,9 +93,16 @@ def read_mask(path: Path, max_pixels: float) -> Mask:
     return as_mask(mask_page(path, max_pixels))
 
 
-def read_labels(path: Path, shape: tuple[int, ...], max_pixels: float) -> Mask:
+def open_mask(path: Path, grid: Grid | None = None, series: int | None = None) -> Source:
+    """`grid` is that of its image, if that is a scan."""
+    return on_grid(open_source(path, series, numpy_files=True), grid)
+
+
+def read_labels(
+    path: Path, shape: tuple[int, ...], max_pixels: float, grid: Grid | None = None, series: int | None = None
+) -> Mask:
     """The mask of an image of this `shape`. That of a stack is one tall mask, with its pages as stored."""
-    source = open_source(path, numpy_files=True)
+    source = open_mask(path, grid, series)
     if len(shape) == 2:
         return as_mask(mask_page(source, max_pixels, class_planes=True))
     if (stack := as_stack(source, shape)) is None:
@@ -135,7 +144,11 @@ def as_mask(page: Source) -> Mask:
 
 
 def read_prediction(
-    path: str | os.PathLike[str], classes: Classes, shape: tuple[int, ...], stacked: bool = False
+    path: str | os.PathLike[str],
+    classes: Classes,
+    shape: tuple[int, ...],
+    stacked: bool = False,
+    grid: Grid | None = None,
 ) -> np.ndarray:
     """A mask made by any tool, as int16 indices into `classes`, with -1 where a value is no class.
 
@@ -143,7 +156,7 @@ def read_prediction(
     """
     limit = max(4 * math.prod(shape), 50_000_000)
     if stacked:
-        mask = read_labels(Path(path), shape, limit)
+        mask = read_labels(Path(path), shape, limit, grid)
         mask = replace(mask, values=mask.values.reshape(shape))
     elif (mask := read_mask(Path(path), limit)).values.shape != tuple(shape[:2]):
         raise SegmenterError(

@@ -14,6 +14,7 @@ from segmenter.errors import SegmenterError
 from segmenter.io.axes import MOST_CHANNELS, colours_may_be_pages, named, settled
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS, check_size, notice
 from segmenter.io.readers import arrays, open_file, pillow
+from segmenter.io.readers.channel_files import with_channel_files
 from segmenter.io.source import UNKNOWN, Source
 from segmenter.io.srgb import Display
 
@@ -32,14 +33,24 @@ class Reading(NamedTuple):
     series: int | None = None  # from 1; by default the first, with a notice if there are more
 
 
+def open_image(path: Path, channels: int = 0) -> list[Source]:
+    """The sources of a file. The number of `channels` expected may tell that it is one of a set."""
+    sources = open_file(path)
+    return sources if len(sources) > 1 else [with_channel_files(path, sources[0], channels)]
+
+
 def open_source(
-    image: ImageSource, series: int | None = None, name: str = "image", numpy_files: bool = False
+    image: ImageSource,
+    series: int | None = None,
+    name: str = "image",
+    numpy_files: bool = False,
+    channels: int = 0,
 ) -> Source:
-    """A source as its file describes it. `name` is for an image in memory."""
+    """A source as its file describes it. `name` is for an image in memory, and `channels` as below."""
     if isinstance(image, Source):
         return image
     if isinstance(image, str | os.PathLike):
-        sources = open_file(Path(image), numpy_files)
+        sources = open_file(Path(image), True) if numpy_files else open_image(Path(image), channels)
     elif isinstance(image, Image.Image):
         sources = [pillow.from_image(image, name)]
     else:
@@ -56,7 +67,7 @@ def read_source(image: ImageSource, reading: Reading, channels: int = 0, stacked
 
     The number of `channels` expected may settle some. A picture's palette or inks have become colours.
     """
-    opened = open_source(image, reading.series)
+    opened = open_source(image, reading.series, channels=channels)
     source = named(opened, reading.axes) if reading.axes else settled(opened, channels, stacked)
     if colours_may_be_pages(opened) and not reading.axes and (stacked or (channels,) != opened.sizes("C")):
         taken, other = ("colours", "Z") if "C" in source.axes else ("pages", "C")
@@ -100,6 +111,9 @@ def read_pages(source: Source, max_pixels: float, stacked: bool = False) -> Sour
             f"{source.name}: has {count} pages; using page {np.ravel_multi_index(index, source.pages) + 1} "
             f"(--stack frames or --stack volume uses all{doubt})"
         )
+    if index and source.page_axes[-1] == "Z":
+        whole = source.scale
+        source = replace(source, scale=lambda: whole().from_slice(index[-1]))
     if (source := source.part(index)).bands.dtype.kind == "c":
         raise SegmenterError(f"{source.name}: holds complex numbers, not a picture")
     return source

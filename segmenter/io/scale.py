@@ -1,8 +1,9 @@
 """The size of a source's pixels and their place in the world, as its file gives them."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,44 @@ class Place(NamedTuple):
     tags: tuple[Any, ...] = ()  # the same as GeoTIFF's tags, in the form that tifffile writes
 
 
+class Grid(NamedTuple):
+    """Where a scan lies in the patient."""
+
+    affine: np.ndarray  # from column, row and slice to right, anterior and superior, as in NIfTI
+    shape: tuple[int, ...]  # columns, rows, and any slices and times
+    is_oriented: bool = True  # else the file gives only sizes, and the directions are a convention
+    header: Any = None  # a NIfTI header that has nothing but the same geometry
+
+    def lengths(self, unit: str) -> dict[str, Length]:
+        """Each is taken square to those before it, so that they multiply to the size of a sheared voxel."""
+        with np.errstate(all="ignore"):
+            sizes = np.abs(np.diag(np.linalg.qr(self.affine[:3, :3], "r")))
+        return {axis: (float(f"{size:.6g}"), unit) for axis, size in zip("XYZ", sizes, strict=True)}
+
+    def matches(self, other: "Grid") -> bool:
+        """Whether no voxel of one is half a voxel away from its twin in the other."""
+        last = np.array([*self.shape, 1][:3]) - 1
+        corners = np.array([[*(last * corner), 1] for corner in np.ndindex(2, 2, 2)])
+        apart = np.linalg.norm(corners @ (self.affine - other.affine).T, axis=1).max()
+        return bool(apart <= np.linalg.norm(self.affine[:3, :2], axis=0).min() / 2)
+
+
+class Axis(NamedTuple):
+    """Of an OME-Zarr image."""
+
+    step: float = 1.0
+    origin: float = 0.0  # the centre of the first pixel
+    unit: str = ""
+
+
+class Multiscale(NamedTuple):
+    """Of a Zarr store."""
+
+    version: Literal[2, 3]  # of Zarr, for OME's 0.4 and 0.5
+    axes: dict[str, Axis]  # by letter
+    levels: int = 1
+
+
 @dataclass(frozen=True, eq=False)
 class Scale:
     lengths: dict[str, Length] = field(default_factory=dict)  # along those of Z, Y and X that have one
@@ -27,6 +66,17 @@ class Scale:
     stretch: np.ndarray | None = None  # as in `Spacing`
     place: Place | None = None
     problem: str = ""  # why what the file says cannot be used
+    grid: Grid | None = None
+    multiscale: Multiscale | None = None
+    frame_rate: Fraction | None = None  # of a video
+
+    def from_slice(self, number: int) -> "Scale":
+        """For the part that begins at this slice."""
+        if not self.grid or not number:
+            return self
+        affine = self.grid.affine.copy()
+        affine[:, 3] += number * affine[:, 2]
+        return replace(self, grid=self.grid._replace(affine=affine, header=None))
 
     def along(self, letters: str) -> "Scale":
         """For an image whose Z, Y and X are these axes of the file."""

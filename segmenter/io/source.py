@@ -27,6 +27,17 @@ class Store(Protocol):
         """`window` has a slice for each axis, with no step."""
 
 
+@dataclass(frozen=True)
+class Windows:
+    """A store that a function reads."""
+
+    shape: tuple[int, ...]
+    read: Callable[[Window], np.ndarray]
+
+    def __getitem__(self, window: Window) -> np.ndarray:
+        return self.read(window)
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """What a reader found. Its values are given upright, as pages x H x W x C, with time before depth."""
@@ -49,6 +60,8 @@ class Source:
     series: int = 1  # its number among the sources of its file
     files: tuple[Path, ...] = ()  # all that it spans, if there are several
     own_page: tuple[int, ...] = ()  # then its first page in the file that was opened
+    chunk: tuple[int, ...] | None = None  # rows and columns that are decoded at once, if not a whole page
+    usual_stack: str | None = None  # for a format whose pages belong together: `--stack`, if none is given
 
     def sizes(self, letters: str) -> tuple[int, ...]:
         return tuple(size for size, axis in zip(self.store.shape, self.axes, strict=True) if axis in letters)
@@ -99,7 +112,7 @@ class Source:
             stored[place] = slice(size - stop, size - start) if is_flipped else slice(start, stop)
         return tuple(stored)
 
-    def holding(self, bands: np.ndarray, page_axes: str | None = None, **changes: Any) -> "Source":
+    def holding(self, bands: Store, page_axes: str | None = None, **changes: Any) -> "Source":
         """The same source with other values, in the form that `read` gives."""
         axes = (self.page_axes if page_axes is None else page_axes) + "YXC"
         settled: dict[str, Any] = {"orientation": 1, "is_guess": False, "own_page": (), "incomplete": ""}
@@ -109,6 +122,12 @@ class Source:
         """The page or volume at an index of the first axes, or with none the whole, read into memory."""
         bands = self.read(tuple(slice(n, n + 1) for n in index))
         return self.holding(bands[(0,) * len(index)], self.page_axes[len(index) :])
+
+    def cropped(self, window: Window) -> "Source":
+        """A window of `shape`, read into memory."""
+        with explained(self.name):
+            valid = None if self.valid is None else self.valid[window[-2:]]
+        return self.holding(self.read(window), valid=valid)
 
     @cached_property
     def bands(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from segmenter.classes import Classes
 from segmenter.errors import UsageError
 from segmenter.io.axes import check_axes
 from segmenter.io.images import DEFAULT_MAX_PIXELS
+from segmenter.io.provenance import series_name
 from segmenter.labelled.alignment import annotation_turns, check_frame
 from segmenter.labelled.class_files import Entry, numbered, read_class_file
 from segmenter.labelled.layouts.class_file import find_class_file
@@ -23,6 +24,7 @@ from segmenter.labelled.legend.instances import MASK_VALUES
 from segmenter.labelled.legend.legend import ClassFile, build_legend
 from segmenter.labelled.samples import Dataset, Sample
 from segmenter.labelled.scanning import scan, set_aside_empty, settle_pages
+from segmenter.labelled.series import series_stand_ins, with_dicom, with_series
 
 __all__ = ["Dataset", "NoDatasetError", "Sample", "open_dataset"]
 
@@ -69,14 +71,18 @@ def open_dataset(
         raise UsageError(f"--mask-values {mask_values}: choose {' or '.join(MASK_VALUES)}")
     sources = Sources.of(root, images, masks)
     base, (layout, files) = sources.root, separate_painted(sources, sources.files(), painted)
-    is_painted, layout = layout is not None, layout or find_layout(sources, files, max_pixels)
+    is_painted, stand_ins = layout is not None, series_stand_ins(files)
+    layout = layout or find_layout(sources, sorted([*with_dicom(files, base), *stand_ins]), max_pixels)
+    layout.pairs = with_series(layout.pairs, stand_ins)
     lists = {} if layout.has_splits else read_split_lists(files)
     splits, notes = assign_splits(layout.pairs, lists, base, strict=images is None and masks is None)
     declared = (Path(classes), read_class_file(Path(classes))) if classes else layout.classes
     if not declared:
         used = set(layout.files)
         declared = find_class_file([path for path in files if is_image(path) or path not in used], base)
-    pairs = list({pair.image: pair for members in splits.values() for pair in members}.values())
+    pairs = list(
+        {(pair.image, pair.series): pair for members in splits.values() for pair in members}.values()
+    )
     fits, per_mask, empty_notes = set_aside_empty(
         *scan(pairs, mask_frame, max_pixels, progress, axes), layout, skip_empty, base
     )
@@ -100,8 +106,15 @@ def open_dataset(
         pair = fit.pair
         name = relative(pair.image, sources.images if pair.image != pair.annotation.path else base)
         turn = turns.get(pair.image, 1)
-        samples[pair.image] = Sample(
-            name, pair.image, pair.annotation, fit.image, turn, legend.pixels(mask_counts), fit.pages
+        samples[pair.image, pair.series] = Sample(
+            series_name(name, pair.series or 1),
+            pair.image,
+            pair.annotation,
+            fit.image,
+            turn,
+            legend.pixels(mask_counts),
+            fit.pages,
+            pair.series,
         )
     if declared:
         notes.insert(0, f"Class file: {relative(declared[0], base)}")
@@ -109,7 +122,8 @@ def open_dataset(
         notes.insert(0, f"Recognised as {legend.published.name}. {legend.published.terms}")
     inputs = [*layout.files, *(item.path for item in lists.values()), *(declared[:1] if declared else ())]
     kept = {
-        name: [samples[p.image] for p in members if p.image in samples] for name, members in splits.items()
+        name: [sample for p in members if (sample := samples.get((p.image, p.series)))]
+        for name, members in splits.items()
     }
     return Dataset(
         base,

@@ -39,6 +39,7 @@ class Sample:
     turn: int = field(compare=False, repr=False)  # the EXIF orientation that the annotation shares
     pixels: dict[int, int] = field(compare=False, repr=False)  # by position in the dataset's classes
     pages: Pages = field(default_factory=Pages, compare=False, repr=False)
+    series: int | None = None  # as in `Pair`
 
     @property
     def size(self) -> int:
@@ -65,6 +66,9 @@ class Dataset:
     @property
     def reading(self) -> Reading:
         return Reading(self.axes, self.max_pixels)
+
+    def reading_of(self, sample: Sample) -> Reading:
+        return self.reading._replace(series=sample.series)
 
     @property
     def stack(self) -> str | None:
@@ -111,7 +115,7 @@ class Dataset:
         Of a stack, these are the first page's; or the first with shapes, or with labels if it has none.
         """
         if not sample.pages.shape:
-            source, picture = read_picture(picture_of(sample.image), self.reading)
+            source, picture = read_picture(picture_of(sample.image), self.reading_of(sample))
             return picture.picture(), self.truth(sample, source.shape, source.missing)
         source, truth = self.read(sample)
         labelled = (truth >= 0).any(axis=(-2, -1))
@@ -123,7 +127,7 @@ class Dataset:
     def raster(self, sample: Sample) -> Source:
         """All channels, and all pages if they are labelled."""
         return read_source(
-            picture_of(sample.image), self.reading, sample.pages.channels, bool(sample.pages.shape)
+            picture_of(sample.image), self.reading_of(sample), sample.pages.channels, bool(sample.pages.shape)
         )
 
     def read(self, sample: Sample) -> tuple[Source, np.ndarray]:

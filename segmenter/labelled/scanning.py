@@ -34,7 +34,7 @@ def scan(
     fits, per_mask = [], []
     are_placed = any(isinstance(pair.annotation, Drawing) and pair.annotation.is_placed for pair in pairs)
     for done, pair in enumerate(pairs, 1):
-        image = open_source(picture_of(pair.image))
+        image = open_source(picture_of(pair.image), pair.series)
         pair, image, pages = _with_pages(pair, named(image, axes) if axes else image, are_placed, max_pixels)
         check_size(pair.image, (header := image.header).shape, max_pixels)
         is_stored = frame == "stored" or (pages.shape and not pages.drawn)
@@ -62,8 +62,12 @@ def _with_pages(pair: Pair, image: Source, are_placed: bool, max_pixels: float) 
         pair = replace(pair, annotation=annotation.on(stack))
         if stack.pages:
             return pair, stack, Pages.of(stack, drawn=True)
-    is_file = isinstance(annotation, MaskFile | LocalMask | Layers)
-    found, pages = match_pages(image, annotation.path if is_file else None, max_pixels)
+    mask = None
+    if isinstance(annotation, MaskFile | LocalMask | Layers):
+        grid = image.scale().grid if image.usual_stack else None
+        pair = replace(pair, annotation=replace(annotation, grid=grid))
+        mask = MaskFile(annotation.path, getattr(annotation, "series", None), grid)
+    found, pages = match_pages(image, mask, max_pixels)
     if colours_may_be_pages(image) and pages.shape:
         notice("Planes that have a mask each are taken as slices; if they are colours, use --axes CYX")
     return pair, found, pages

@@ -109,7 +109,7 @@ class ImageFolder:
 
     def _inside(self, index: int) -> Path:
         path = self.paths[index]
-        if not path.is_file():
+        if not path.exists():
             raise SegmenterError(f"{path}: no such file")
         if not path.resolve().is_relative_to(self.root):
             raise SegmenterError(f"{path}: is a link to a file outside the folder; copy the file in")

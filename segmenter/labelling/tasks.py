@@ -150,7 +150,11 @@ class Tasks:
         indices = {path: index for index, path in enumerate(images.paths)}
         # The test split is left out, as the page learns from all that it has.
         held_out = set(dataset.splits.get("test", [])) if len(dataset.splits) > 1 else set()
-        samples = [s for s in dataset.split("all") if s.image in indices and s not in held_out]
+        samples = [
+            s
+            for s in dataset.split("all")
+            if s.image in indices and s not in held_out and s.series in (None, 1)
+        ]
         for done, sample in enumerate(samples):
             self._report(f"Importing mask {done + 1} of {len(samples)}", done / len(samples))
             self._store.fill(indices[sample.image], numbers[dataset.truth(sample, sample.header.shape)])

@@ -19,6 +19,7 @@ from segmenter.classifier.volume.predictor import VolumeClassifier
 from segmenter.energy.problem import Problem
 from segmenter.energy.tiles import solve_in_blocks
 from segmenter.errors import SegmenterError
+from segmenter.io.orientation import axis_order, directions, turned
 from segmenter.io.pixels import notice
 from segmenter.io.source import UNKNOWN, Source
 from segmenter.model import Model
@@ -147,8 +148,15 @@ class LoadedStack:
         classifier, scaling, shape = self.method.model.classifier, self.method.model.scaling, self.shape[-3:]
         if isinstance(classifier, VolumeClassifier) and scaling:
             volume, fixed = self._part(index), self._scaling(index, scaling)
-            values = filled(volume.values, volume.missing)
-            return classifier.classify_volume(lambda at: fixed.apply(volume, values[at]), shape, self.spacing)
+            # A scan is seen in the directions of the training scans, however it is stored.
+            own, usual = directions(self.source.scale().grid), self.method.model.about.get("directions", "")
+            values, spacing = turned(filled(volume.values, volume.missing), own, usual), self.spacing
+            if spacing:
+                spacing = Spacing(tuple(spacing.along(3)[n] for n in axis_order(own, usual)), spacing.unit)
+            scores = classifier.classify_volume(
+                lambda at: fixed.apply(volume, values[at]), values.shape[:3], spacing
+            )
+            return turned(scores, usual, own, 1)
         for z in range(shape[0]):
             planes = self.method.planes(self._input((*index, z)))[0]
             if z == 0:

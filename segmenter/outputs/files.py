@@ -28,16 +28,14 @@ ENDINGS = {
     "map_mask": ".mask.tif",
     "map_confidence": ".confidence.tif",
     "map_outlines": ".map.geojson",
+    "tiled_mask": ".mask.tif",
+    "tiled_confidence": ".confidence.tif",
+    "video_overlay": ".overlay.mp4",
 }
-STACK_ENDINGS = ENDINGS | {"mask": ".mask.tif", "confidence": ".confidence.tif"}
+_FORMS = {"tiff": ".tif", "nifti": ".nii.gz", "zarr": ".ome.zarr"}
 TABLE_COLUMNS = ("object", "class", "class_number")
 """The first columns of a table of objects. It has no room for a stamp, so is known by these."""
 USUAL = ("mask", "confidence", "overlay")
-
-
-def with_map_kinds(kinds: tuple[str, ...]) -> tuple[str, ...]:
-    """For an image that has a place on a map."""
-    return (*kinds, *(f"map_{kind}" for kind in kinds if f"map_{kind}" in ENDINGS))
 
 
 @dataclass(frozen=True)
@@ -48,10 +46,22 @@ class Outputs:
     kinds: tuple[str, ...] = USUAL
     stacked: bool = False
     series: int = 1  # of the image, in its file
+    form: str = ""  # "nifti", "zarr" or "tiff", for the mask and the confidence; by default TIFF if stacked
+    files: tuple[Path, ...] = ()  # these three are as in `Listed`
+    page: tuple[int, ...] = ()
+    in_blocks: bool = False
+
+    def stamp(self, image: Path) -> Stamp:
+        return Stamp.of(image, self.series, self.files, self.page)
 
     @property
     def paths(self) -> dict[str, Path]:
-        endings = STACK_ENDINGS if self.stacked else ENDINGS
+        endings = dict(ENDINGS)
+        if suffix := _FORMS.get(self.form or "tiff" * self.stacked):
+            endings |= {
+                kind: f".{kind.rpartition('_')[2]}{suffix}"
+                for kind in ("mask", "confidence", "placed_objects")
+            }
         return {kind: self.stem.with_name(self.stem.name + endings[kind]) for kind in self.kinds}
 
 
@@ -70,15 +80,20 @@ def save_png(picture: Image.Image, path: Path, source: str | Stamp) -> None:
 
 def mask_values(result: Result) -> tuple[np.ndarray, np.ndarray | None]:
     """The class numbers as bytes, with a 256 x 3 palette; or in 16 bits with none, if one is above 255."""
+    values, colours = mask_table(result, bool(result.min_confidence) or result.missing is not None)
+    return values[result.kept_indices], colours
+
+
+def mask_table(result: Result, has_gaps: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    """As `mask_values`, for each position in the legend and last for any gaps."""
     numbers = np.array([label.number for label in result.legend], np.uint16)
-    has_gaps = result.min_confidence or result.missing is not None
     values = np.append(numbers, np.uint16(result.unlabelled)) if has_gaps else numbers
     if values.max() > 255:
-        return values[result.kept_indices], None
+        return values, None
     colours = np.zeros((256, 3), np.uint8)
     colours[values] = 255
     colours[numbers] = palette(result.legend)
-    return values.astype(np.uint8)[result.kept_indices], colours
+    return values.astype(np.uint8), colours
 
 
 def mask_picture(result: Result) -> Image.Image:

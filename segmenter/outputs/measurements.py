@@ -1,6 +1,6 @@
 """Sizes, places and mean values of numbered objects, in 2-D or 3-D."""
 
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +21,7 @@ class Measurements:
     objects: np.ndarray = field(repr=False)  # like the labels: each object's number, and 0 elsewhere
     rows: list[Row] = field(repr=False)  # one for each object, in the order of their numbers
     columns: tuple[str, ...]  # the keys of each row
-    summary: list[Row]  # one for each class: its count, its area or volume, and its share of the image
+    summary: list[Row]  # one for each class: its count, its area or volume, and its share of the data
     spacing: Spacing
     axes: str = "YX"  # of `objects`
 
@@ -50,45 +50,50 @@ def measure_objects(
         "touches_edge",
         "unit",
     )
-    rows, stretch = [], _Stretch(spacing, objects.shape)
+    rows, stretch = [], Stretch(spacing, objects.shape)
     for region in regionprops(objects):
         owner, box = owners[region.label - 1], np.reshape(region.bbox, (2, -1))
         area = stretch.pixels(region.image, region.slice) * sizes.prod()
-        numbers = [area, _boundary_size(region, sizes * stretch.at(region.centroid))]
+        numbers = [area, boundary_size(region, sizes * stretch.at(region.centroid))]
         numbers += list((np.vstack([region.centroid, box]) * sizes)[:, ::-1].ravel())
         for values in (intensities, confidence):
             if values is not None:
                 numbers += list(np.atleast_1d(values[region.slice][region.image].mean(0, dtype=np.float64)))
         touches = bool((box[0] == 0).any() or (box[1] == objects.shape).any())
-        cells = [int(region.label), owner.name, owner.number, *map(_rounded, numbers), touches, spacing.unit]
+        cells = [int(region.label), owner.name, owner.number, *map(rounded, numbers), touches, spacing.unit]
         rows.append(dict(zip(columns, cells, strict=True)))
     return columns, rows
 
 
-def summarise(
-    labels: np.ndarray, classes: Classes, owners: list[Label], spacing: Spacing, axes: int
-) -> list[Row]:
-    """A row for each class, including those that the image lacks. The background counts no objects.
+def class_areas(labels: np.ndarray, classes: Classes, stretch: "Stretch") -> np.ndarray:
+    """K x 2: each class's pixels, and the same weighed by their areas."""
+    return np.array(
+        [(np.count_nonzero(inside := labels == label.number), stretch.pixels(inside)) for label in classes]
+    )
 
-    An object has 2 or 3 `axes`. Any earlier ones of `labels` are frames, which are summed.
+
+def summarise(
+    areas: np.ndarray, known: int, classes: Classes, counts: Mapping[Label, int], spacing: Spacing, axes: int
+) -> list[Row]:
+    """A row for each class, from its `class_areas`. The background counts no objects.
+
+    `known` pixels are not missing. An object has 2 or 3 `axes`.
     """
-    counts, size = Counter(owners), "area" if axes == 2 else "volume"
-    pixel, stretch = float(np.prod(spacing.along(axes))), _Stretch(spacing, labels.shape)
+    size, pixel = "area" if axes == 2 else "volume", float(np.prod(spacing.along(axes)))
     return [
         {
             "class": label.name,
             "class_number": label.number,
-            "count": counts[label],
-            size: _rounded(stretch.pixels(inside) * pixel),
-            "share": _rounded(np.count_nonzero(inside) / labels.size),
+            "count": counts.get(label, 0),
+            size: rounded(area * pixel),
+            "share": rounded(pixels / max(known, 1)),
             "unit": spacing.unit,
         }
-        for label in classes
-        for inside in [labels == label.number]
+        for label, (pixels, area) in zip(classes, areas, strict=True)
     ]
 
 
-class _Stretch:
+class Stretch:
     """How much larger than the spacing's the pixels are on the ground, from place to place on a map."""
 
     def __init__(self, spacing: Spacing, shape: tuple[int, ...]) -> None:
@@ -118,7 +123,7 @@ class _Stretch:
         return self._rows[round(point[-2])] @ self._grid @ self._columns[round(point[-1])]
 
 
-def _boundary_size(region: Any, sizes: np.ndarray) -> float:
+def boundary_size(region: Any, sizes: np.ndarray) -> float:
     """The perimeter or surface area. `regionprops` has the first for square pixels only."""
     if len(sizes) == 2 and np.isclose(sizes[0], sizes[1], rtol=1e-2, atol=0):
         return float(region.perimeter * sizes.mean())
@@ -129,6 +134,6 @@ def _boundary_size(region: Any, sizes: np.ndarray) -> float:
     return float(np.linalg.norm(steps * sizes, axis=1).sum())
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     """Without the noise of floating point, as in 0.30000000000000004."""
     return float(f"{value:.10g}")

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from segmenter.io.pixels import DEFAULT_MAX_PIXELS
 from segmenter.io.readers import open_file
 from segmenter.io.source import UNKNOWN, Source
 from segmenter.outputs.background import find_background
-from segmenter.outputs.measurements import Measurements, measure_objects, summarise
+from segmenter.outputs.measurements import Measurements, Stretch, class_areas, measure_objects, summarise
 from segmenter.outputs.objects import number_objects
 from segmenter.outputs.polygons import feature_collection
 from segmenter.result import Result
@@ -36,6 +37,7 @@ class Objects(NamedTuple):
     spacing: Spacing
     axes: str  # of `labels`
     frames: tuple[int, ...]  # the first axes of `labels`, along which objects do not connect
+    missing: int = 0  # pixels without data
 
     def measure(self, source: Source | None, confidence: np.ndarray | None) -> Measurements:
         """`confidence` has the shape of the labels, and `source` their size."""
@@ -49,9 +51,9 @@ class Objects(NamedTuple):
             columns, found = measure_objects(self.numbered[frame], self.owners, self.spacing, *values)
             rows += [row | {"frame": number} for row in found] if frame else found
         columns += ("frame",) * bool(self.frames)
-        summary = summarise(
-            self.labels, self.classes, self.owners, self.spacing, len(shape) - len(self.frames)
-        )
+        areas = class_areas(self.labels, self.classes, Stretch(self.spacing, shape))
+        known, axes = self.labels.size - self.missing, len(shape) - len(self.frames)
+        summary = summarise(areas, known, self.classes, Counter(self.owners), self.spacing, axes)
         return Measurements(self.numbered, rows, columns, summary, self.spacing, self.axes)
 
     def outlines(self) -> dict[str, Any]:
@@ -133,8 +135,9 @@ def find_objects(
     """The step that `measure`, `split_touching` and `outlines` share. `source` is their image."""
     count = _object_axes(labels)
     axes = labels.axes if isinstance(labels, Result) and labels.stack else "ZYX"[-count:]
+    missing = None if source is None else source.missing
     if isinstance(labels, Result):
-        classes = classes or labels.legend
+        classes, missing = classes or labels.legend, labels.missing if missing is None else missing
         labels = labels.labels
     labels = np.asarray(labels)
     if count not in (2, 3) or labels.dtype.kind not in "bui" or not labels.size:
@@ -145,8 +148,8 @@ def find_objects(
         classes = numbered_classes(sorted({0, *(int(n) for n in np.unique(labels) if n > 0)}))
     elif isinstance(classes, Mapping):
         classes = numbered_classes(list(classes), list(classes.values()))
-    if source is not None and source.missing is not None:
-        labels = np.where(source.missing.reshape(labels.shape), np.int32(-1), labels)
+    if missing is not None:
+        labels = np.where(missing.reshape(labels.shape), np.int32(-1), labels)
     if source is not None and pixel_size is None:
         pixel_size = source.scale().measured_spacing(source.name, count)
     position, spacing = find_background(classes, background), as_spacing(pixel_size)
@@ -158,7 +161,8 @@ def find_objects(
         numbered[frame] = objects
         owners += [by_number[number] for number in numbers]
     rest = None if position is None else classes[position]
-    return Objects(labels, classes, rest, numbered, owners, spacing, axes, frames)
+    gaps = 0 if missing is None else int(np.count_nonzero(missing))
+    return Objects(labels, classes, rest, numbered, owners, spacing, axes, frames, gaps)
 
 
 def _object_axes(labels: Result | np.ndarray) -> int:

@@ -13,26 +13,37 @@ import tifffile
 from segmenter.io.atomic import atomic_path
 from segmenter.io.pixels import explained
 from segmenter.io.provenance import Stamp, read_stamp
-from segmenter.io.scale import Place
 from segmenter.io.tables import has_columns, write_table
 from segmenter.outputs.files import ENDINGS
+from segmenter.outputs.layers import Layer, Origin
 from segmenter.outputs.measurements import Measurements, Row
 from segmenter.outputs.placing import numbered_names
 from segmenter.outputs.stack_files import write_tiff
+from segmenter.outputs.writing import write_layer
 
 _SUMMARY_TAG = 65100
 """A private TIFF tag. It holds an image's rows of the folder's table, so that a later run can list them."""
 _SUMMARY_COLUMNS = ("image", "class", "class_number", "count")
 
 
-def write_measurements(
-    found: Measurements, table: Path, picture: Path, stamp: Stamp, place: Place | None = None
-) -> None:
+def write_measurements(found: Measurements, paths: dict[str, Path], origin: Origin) -> None:
     """Write a row for each object, and the numbered objects as a TIFF that Fiji opens with its spacing."""
-    write_table(table, found.columns, found.rows)
+    write_table(paths["table"], found.columns, found.rows)
     numbered = found.objects.astype(np.uint16 if len(found.rows) < 2**16 else np.uint32)
-    tag = (_SUMMARY_TAG, "s", 0, json.dumps(found.summary), True)
-    write_tiff(numbered, found.axes, found.spacing, picture, stamp, place, extratags=[tag])
+    write_objects(
+        Layer(numbered, numbered.dtype, found.axes),
+        found.summary,
+        paths,
+        origin._replace(spacing=found.spacing),
+    )
+
+
+def write_objects(
+    layer: Layer, summary: list[Row], paths: dict[str, Path], origin: Origin, tiled: bool = False
+) -> None:
+    """A scan or a Zarr store gets them in its own format too."""
+    write_layer(layer, {kind: path for kind, path in paths.items() if kind != "objects"}, "objects", origin)
+    write_tiff(layer, paths["objects"], origin, tiled, [(_SUMMARY_TAG, "s", 0, json.dumps(summary), True)])
 
 
 def write_outlines(collection: dict[str, Any], path: Path, stamp: Stamp) -> None:
@@ -50,26 +61,34 @@ def summary_path(folder: Path) -> Path:
 def write_summary(path: Path, pictures: Iterable[Path], failed: Iterable[Path] = ()) -> None:
     """Write a row for each image and class, from the files of numbered objects in `pictures`.
 
-    Images that the table lists already stay in it while their files exist, unless those are in `failed`.
+    Images that the table lists already stay in it while their files exist, unless those are in `failed`,
+    or the image is now listed under another name, as a set of files may be.
     """
     folder = path.absolute().parent
 
     def key(picture: Path) -> str:
         return "./" + Path(os.path.relpath(picture, folder)).as_posix()
 
-    names = set(map(key, pictures))
+    names, current = set(map(key, pictures)), set(map(key, pictures))
+    renewed = {_identity(stamp) for name in current if (stamp := read_stamp(folder / name))}
     if path.exists():
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
             names |= {row.get("objects_file") or "" for row in csv.DictReader(file)}
     rows: list[Row] = []
     for name in sorted(names - set(map(key, failed))):
         if name.endswith(ENDINGS["objects"]) and (stamp := read_stamp(folder / name)):
+            if name not in current and stamp.place and _identity(stamp) in renewed:
+                continue
             image = Path(name).with_name(stamp.name).as_posix()
             with explained(folder / name), tifffile.TiffFile(folder / name) as picture:
                 summary = json.loads(picture.pages.first.tags[_SUMMARY_TAG].value)
             rows += [{"image": image, **row, "objects_file": name} for row in summary]
     sizes = [size for size in ("area", "volume") if any(size in row for row in rows)] or ["area"]
     write_table(path, (*_SUMMARY_COLUMNS, *sizes, "share", "unit", "objects_file"), rows)
+
+
+def _identity(stamp: Stamp) -> tuple[str, str]:
+    return stamp.place, stamp.name.partition(" (series ")[2]
 
 
 def _is_summary(path: Path) -> bool:

@@ -12,8 +12,9 @@ from segmenter.io.axes import settled
 from segmenter.io.finding import Found, Listed, absolute_path
 from segmenter.io.opening import open_source
 from segmenter.io.provenance import Stamp, is_own_output, read_stamp
+from segmenter.io.readers import stem as image_stem
 from segmenter.io.tables import has_columns
-from segmenter.outputs.files import TABLE_COLUMNS, Outputs, with_map_kinds
+from segmenter.outputs.files import TABLE_COLUMNS, Outputs
 
 _FORMERLY_UNSTAMPED = ("probabilities", "report")
 
@@ -33,21 +34,22 @@ def place_outputs(
     `a.jpg.new2.mask.png` and so on. `sources` has one for each image; the second of a file gives
     `a.series2.mask.png`.
     """
-    sources = sources or list(map(Listed, found.images))
+    sources = sources or [Listed(image, stacked=stacked) for image in found.images]
     tags = [f".series{source.series}" * (source.series > 1) for source in sources]
     homes = [
         image.parent if folder is None else folder / absolute_path(image).parent.relative_to(found.root)
         for image in found.images
     ]
-    stems = [image.stem + tag for image, tag in zip(found.images, tags, strict=True)]
+    stems = [image_stem(absolute_path(image)) + tag for image, tag in zip(found.images, tags, strict=True)]
     claims = Counter(str(home / stem).casefold() for home, stem in zip(homes, stems, strict=True))
     inputs = {os.path.realpath(path) for path in (*filter(is_own_output, found.images), *others)}
     placed: dict[str, Outputs] = {}
     for home, image, source, tag, stem in zip(homes, found.images, sources, tags, stems, strict=True):
-        owner = _Owner(image, source.series)
-        wanted = with_map_kinds(kinds) if source.is_map and not stacked else kinds
+        owner = _Owner(source)
+        wanted = (*kinds, *(kind for kind in source.also if kind.partition("_")[2] in kinds))
+        facts = source.stacked, source.series, source.form, source.files, source.page, source.in_blocks
         for name in itertools.chain([stem], numbered_names(image.name + tag)):
-            outputs, key = Outputs(home / name, wanted, stacked, source.series), str(home / name).casefold()
+            outputs, key = Outputs(home / name, wanted, *facts), str(home / name).casefold()
             if claims[key] > (name == stem) or key in placed:
                 continue
             if inputs and any(os.path.realpath(path) in inputs for path in outputs.paths.values()):
@@ -69,18 +71,18 @@ def is_done(image: Path, outputs: Outputs) -> bool:
     if not all(map(os.path.exists, outputs.paths.values())):
         return False
     contents = {stamp.content for path in outputs.paths.values() if (stamp := read_stamp(path))} - {""}
-    return not contents or contents == {Stamp.of(image).content}
+    return not contents or contents == {outputs.stamp(image).content}
 
 
 class _Owner:
     """Tells the results of one image from other files. The image is read only if there are any."""
 
-    def __init__(self, image: Path, series: int) -> None:
-        self._image, self._series = image, series
+    def __init__(self, source: Listed) -> None:
+        self._source, self._image, self._series = source, source.path, source.series
 
     @cached_property
     def _stamp(self) -> Stamp:
-        return Stamp.of(self._image, self._series)
+        return Stamp.of(self._image, self._series, self._source.files, self._source.page)
 
     def may_replace(self, outputs: Outputs) -> bool:
         paths = outputs.paths
@@ -94,7 +96,7 @@ class _Owner:
             elif stamp.content:
                 # An image that was moved keeps its content, and one that was edited keeps its place.
                 moved = (stamp.name, stamp.content) == (self._stamp.name, self._stamp.content)
-                ours = moved or stamp.place == self._stamp.place
+                ours = moved or stamp.place in (self._stamp.place, Stamp.place_of(self._image))
             else:
                 ours = stamp.name == self._image.name and (kind == "overlay" or self._fits(paths[kind]))
             if not ours:

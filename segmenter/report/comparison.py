@@ -12,6 +12,7 @@ from segmenter.io.opening import Reading
 from segmenter.labelled.dataset import Dataset
 from segmenter.labelled.scanning import picture_of
 from segmenter.methods.trained import Trained
+from segmenter.methods.usual import suited
 from segmenter.outputs.montage import Montage, telling_pages
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer, Sheet
@@ -36,7 +37,12 @@ class Comparison:
 
     def __call__(self, item: Item) -> Sheet:
         source, reading = picture_of(item.image), Reading(self.axes, self.max_pixels, series=item.series)
-        loaded = [for_sample(method, item.sample).load(source, reading) for method in self.methods]
+        pairs = (
+            (for_sample(method, item.sample), source) if item.sample else suited(method, source, reading)
+            for method in self.methods
+        )
+        loaded = [method.load(opened, reading) for method, opened in pairs]
+        grid = loaded[0].source.scale().grid if loaded[0].source.usual_stack else None
         image, truth, classes = loaded[0].picture, None, self.methods[0].classes
         if self.dataset and item.sample:
             truth, classes = (
@@ -52,7 +58,9 @@ class Comparison:
                 composer.add_absent(index, "No mask for this image")
                 continue
             try:
-                composer.add_mask(index, read_prediction(mask, classes, image.shape[:-1], bool(montage)))
+                composer.add_mask(
+                    index, read_prediction(mask, classes, image.shape[:-1], bool(montage), grid)
+                )
             except SegmenterError as error:
                 composer.sheet.faults.append(str(error))
                 composer.add_absent(index, str(error).replace(str(mask), mask.name))

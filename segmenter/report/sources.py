@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from segmenter.errors import SegmenterError
-from segmenter.io.finding import find_images, find_series
+from segmenter.io.finding import Listed, find_images, find_series
 from segmenter.io.provenance import is_own_mask, is_own_output, series_name
+from segmenter.io.source import Source
 from segmenter.io.text import counted, some
 from segmenter.labelled.dataset import Dataset, Sample
 from segmenter.labelled.layouts.layout import relative
@@ -44,21 +45,30 @@ class Selection:
         split = split or default_split(dataset)
         samples = dataset.split(split)
         shared = _common_folder([Path(sample.name) for sample in samples])
-        items = [Item(relative(Path(sample.name), shared), sample.image, sample) for sample in samples]
+        items = [
+            Item(relative(Path(sample.name), shared), sample.image, sample, series=sample.series)
+            for sample in samples
+        ]
         title = dataset.root.name if split == "all" else f"{dataset.root.name}, {split} split"
         return cls(
             title, items, len(items), [s.image for s in dataset.split("all")], dataset.files(), dataset
         )
 
     @classmethod
-    def of_images(cls, arguments: Sequence[str | Path], stacked: bool = False) -> "Selection":
+    def of_images(
+        cls, arguments: Sequence[str | Path], stacked: bool = False, channels: int = 0
+    ) -> "Selection":
         found = find_images(arguments)
         if not found.images:
             raise SegmenterError(found.problems[0][1])
         images = [Path(os.path.abspath(image)) for image in found.images]  # noqa: PTH100 - links keep their names
+
+        def plan(path: Path, source: Source) -> Listed:
+            return Listed.of(path, source, stacked or bool(source.usual_stack))
+
         items = [
             Item(series_name(relative(image, found.root), series), image, series=series)
-            for image, series, _ in find_series(images, stacked)
+            for image, series, *_ in find_series(images, plan, None, channels)
         ]
         title = items[0].name if len(items) == 1 else found.root.name or "Images"
         return cls(title, items, len(items), images, images, problems=found.problems)

@@ -22,16 +22,18 @@ def default_split(dataset: Dataset) -> str:
 
 
 def for_sample(method: Trained, sample: Sample | None) -> Trained:
-    """Shapes may lie on any page of a stack, so a model of images then segments all of them."""
+    """A model of images segments all pages of a scan, and of a stack that shapes may lie anywhere in."""
     return (
-        replace(method, stack="frames") if sample and sample.pages.drawn and not method.stacking else method
+        replace(method, stack="frames")
+        if sample and (sample.pages.drawn or sample.pages.together) and not method.stacking
+        else method
     )
 
 
 def score_sample(method: Method, dataset: Dataset, sample: Sample) -> Scores:
     """The dataset's classes must begin with the method's, as `open_dataset(known=...)` arranges."""
     method = for_sample(method, sample) if isinstance(method, Trained) else method
-    result = method.load(picture_of(sample.image), dataset.reading).segment()
+    result = method.load(picture_of(sample.image), dataset.reading_of(sample)).segment()
     truth = dataset.truth(sample, result.indices.shape, result.missing)
     return score(truth, result.indices, len(dataset.classes), result.confidence)
 

@@ -94,4 +94,4 @@ def _coarsened(model: Model, views: list[View], image: np.ndarray) -> Model:
 
 def _learnable(dataset: Dataset, hold_out: bool) -> list[Sample]:
     samples = dataset.split("train") + ([] if hold_out else dataset.splits.get("val", []))
-    return sorted(set(samples), key=lambda sample: sample.image)
+    return sorted(set(samples), key=lambda sample: (sample.image, sample.name))

@@ -1,5 +1,7 @@
 """Training a model of volumes."""
 
+from statistics import mode
+
 import numpy as np
 
 from segmenter.arrays.blocks import block_side, blocks
@@ -10,6 +12,7 @@ from segmenter.channels.scaling import with_channels
 from segmenter.classifier.network.sampling import Example
 from segmenter.classifier.volume.fit import fit_volumes
 from segmenter.energy.problem import Belief
+from segmenter.io.orientation import axis_order, turned
 from segmenter.labelled.dataset import Dataset, Sample
 from segmenter.settings import LARGEST_SOLVE
 from segmenter.support.progress import Step
@@ -37,11 +40,12 @@ def learn_with_volumes(job: Job, step: Step, rng: np.random.Generator) -> Learnt
     validation = choose_samples(dataset.splits.get("val", []), count // 5, rng)
     samples = validation + choose_samples(samples, count - len(validation), rng)
     seed = int(rng.integers(2**31))
+    usual = mode([sample.pages.directions for sample in samples if sample.pages.directions] or [""])
     chunks = reading.named("Reading volumes").map(
-        lambda n: _chunks(dataset, samples[n], room / len(samples), seed + n), range(len(samples))
+        lambda n: _chunks(dataset, samples[n], room / len(samples), seed + n, usual), range(len(samples))
     )
     volumes, first = [chunk for parts in chunks for chunk in parts], sum(map(len, chunks[: len(validation)]))
-    apart, spacing = first * job.hold_out, _usual_spacing(samples)
+    apart, spacing = first * job.hold_out, _usual_spacing(samples, usual)
     classifier, unseen, weights, knows_boundaries = fit_volumes(
         volumes[apart:], volumes[:apart], len(dataset.classes), spacing, learning, rng
     )
@@ -56,7 +60,7 @@ def learn_with_volumes(job: Job, step: Step, rng: np.random.Generator) -> Learnt
         for _, example, found in unseen
     ]
     about = {"images": len(samples), "held_out": bool(apart), "rough_masks": False, "features": "network"}
-    about |= {"stack": "volume", "planes": len(classifier.planes)}
+    about |= {"stack": "volume", "planes": len(classifier.planes)} | ({"directions": usual} if usual else {})
     return Learnt(
         classifier,
         cases,
@@ -68,11 +72,20 @@ def learn_with_volumes(job: Job, step: Step, rng: np.random.Generator) -> Learnt
     )
 
 
-def _chunks(dataset: Dataset, sample: Sample, voxels: float, seed: int) -> list[Example]:
-    """Labelled parts of a sample with about so many voxels in all, first those that add a class."""
+def _chunks(dataset: Dataset, sample: Sample, voxels: float, seed: int, directions: str) -> list[Example]:
+    """Labelled parts of a sample with about so many voxels in all, first those that add a class.
+
+    A scan is turned to these `directions`.
+    """
     assert dataset.scaling
     source, truth = dataset.read(sample)
     source = with_channels(source, dataset.scaling.channels, "the other volumes have")
+    if source.page_axes.endswith("Z"):
+        truth, bands = (
+            turned(array, sample.pages.directions, directions, truth.ndim - 3)
+            for array in (truth, source.bands)
+        )
+        source = source.holding(bands)
     shape = (1, *truth.shape)[-3:]
     parts = [
         (index, block.core)
@@ -94,8 +107,12 @@ def _chunks(dataset: Dataset, sample: Sample, voxels: float, seed: int) -> list[
     return chunks
 
 
-def _usual_spacing(samples: list[Sample]) -> Spacing | None:
-    found = [sample.pages.spacing for sample in samples if sample.pages.spacing]
+def _usual_spacing(samples: list[Sample], directions: str) -> Spacing | None:
+    found = [
+        Spacing(tuple(own.sizes[n] for n in axis_order(sample.pages.directions, directions)), own.unit)
+        for sample in samples
+        if (own := sample.pages.spacing)
+    ]
     alike = [spacing.converted(found[0].unit) for spacing in found]
     sizes = [spacing.sizes for spacing in alike if spacing.unit == found[0].unit]
     return Spacing(tuple(np.median(sizes, axis=0).tolist()), found[0].unit) if found else None

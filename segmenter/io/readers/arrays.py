@@ -1,11 +1,11 @@
 """Arrays, in memory and in NumPy's files. Nothing is ever unpickled."""
 
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from segmenter.io.srgb import Display
 
 ARRAY_SUFFIXES = (".npy", ".npz")
 _USUAL_NAMES = ("probabilities", "probs", "prob", "softmax", "logits", "scores", "pred", "prediction", "mask")
+_AXIS_NAMES = {letter.lower(): letter for letter in "TZCYX"} | {"time": "T", "channel": "C", "s": "C"}
 _NPY, _ZIP = b"\x93NUMPY", b"PK"
 
 
@@ -59,6 +60,27 @@ def from_array(values: object, name: str) -> Source:
         raise SegmenterError(f"{name}: expected a path, a PIL image or an array of numbers, not {given}")
     array.flags.writeable = False
     return _source(name, array, array.dtype)
+
+
+def described(
+    name: object,
+    store: Store,
+    dtype: np.dtype,
+    names: Sequence[Any],
+    chunks: Sequence[int] | None,
+    **facts: Any,
+) -> Source:
+    """An array in a container. Its axes have these `names`, or else are guessed as those of any array."""
+    if dtype.kind not in "buif":
+        raise SegmenterError(f"{name}: expected an array of numbers, not of {dtype}")
+    source = _source(name, store, dtype)
+    letters = "".join(_AXIS_NAMES.get(str(axis).lower(), UNKNOWN) for axis in names)
+    if len(letters) == len(store.shape) and letters.count("Y") == letters.count("X") == 1:
+        source = Source(name, store, letters)
+    rows, columns = map(source.axes.index, "YX")
+    return replace(
+        source, chunk=(chunks[rows], chunks[columns]) if chunks else (1, store.shape[columns]), **facts
+    )
 
 
 def _source(name: object, store: Store, dtype: np.dtype) -> Source:

@@ -6,7 +6,7 @@ tifffile would open every file of a set, fill the missing ones with zeros, and n
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -17,6 +17,7 @@ import tifffile
 
 from segmenter.errors import SegmenterError
 from segmenter.io.pixels import explained
+from segmenter.io.provenance import DESCRIPTION_SUFFIX
 from segmenter.io.readers.tiff_pages import Series, decode_page
 
 _MOST_PLANES = 10**7
@@ -31,19 +32,19 @@ class _Companion:
     uuid: str
     opened: Callable[[Path], tuple[str, list[Any]]]
 
-    def __call__(self) -> np.ndarray:
+    def __call__(self, window: tuple[slice, ...] = ()) -> np.ndarray:
         uuid, pages = self.opened(self.path)
         if uuid and self.uuid and uuid != self.uuid:
             raise SegmenterError(f"{self.path}: is named as a part of another file's OME set, but is not one")
         with explained(self.path):
-            return decode_page(pages[self.number])
+            return decode_page(pages[self.number], window)
 
 
 def ome_series(path: Path, file: Any, pages: list[Any]) -> list[Series]:
     """The images that have planes among these `pages`; none if the file has no description that fits it."""
     if not file.is_ome or (root := _parsed(file.ome_metadata)) is None:
         return []
-    uuid = root.get("UUID", "")
+    uuid, home = root.get("UUID", ""), path
     if (link := root.find("{*}BinaryOnly")) is not None:
         if not (home := _beside(path, link.get("MetadataFile", ""))).is_file():
             raise SegmenterError(f"{path}: its OME description is in {home.name}, which is missing")
@@ -70,7 +71,8 @@ def ome_series(path: Path, file: Any, pages: list[Any]) -> list[Series]:
         return _Companion(_beside(path, part.get("FileName", key)).absolute(), number, key, opened)
 
     found = (_image(pixels, place, len(pages)) for pixels in root.iterfind("{*}Image/{*}Pixels"))
-    return [series for series in found if series]
+    description = home if home.suffix.lower() == DESCRIPTION_SUFFIX else None
+    return [replace(series, description=description) for series in found if series]
 
 
 def _image(pixels: Any, place: Callable[[Any, int], Any], page_count: int) -> Series | None:

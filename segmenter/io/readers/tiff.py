@@ -16,11 +16,10 @@ from segmenter.io.pixels import valid_orientation
 from segmenter.io.provenance import series_name
 from segmenter.io.readers import pillow
 from segmenter.io.readers.ome import ome_series
-from segmenter.io.readers.planes import Planes
 from segmenter.io.readers.tiff_pages import Series, decode_page
 from segmenter.io.readers.tiff_scales import read_calibration, read_scale
 from segmenter.io.scale import Scale
-from segmenter.io.source import UNKNOWN, Source
+from segmenter.io.source import UNKNOWN, Source, Windows
 from segmenter.io.srgb import Display, is_ramp
 
 _LOSSY = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
@@ -45,7 +44,7 @@ def sources(path: Path) -> list[Source]:
         for number, series in enumerate(found, 1):
             source = _source(series_name(path, number), path, file, series.without_unfinished_end())
             if len(masks) == 1 == source.orientation and masks[0].shape == source.shape:
-                source = replace(source, valid=Planes((), source.shape, lambda _: decode_page(masks[0])))
+                source = replace(source, valid=Windows(source.shape, partial(decode_page, masks[0])))
             sources.append(replace(source, series=number))
     return sources
 
@@ -123,7 +122,7 @@ def _source(name: object, path: Path, file: Any, series: Series) -> Source:
     letters = "".join("C" if axis == "S" else axis if axis in "TZCYX" else UNKNOWN for axis in series.axes)
     source = Source(
         name,
-        Planes(series.counts, series.plane, series.decoder(name)),
+        series.store(name),
         letters,
         series.is_guess,
         orientation,
@@ -134,6 +133,7 @@ def _source(name: object, path: Path, file: Any, series: Series) -> Source:
         calibration=read_calibration(name, file),
         incomplete=series.incomplete,
         files=series.files(),
+        chunk=series.chunk(),
     )
     if has_alpha and letters.count("C") == 1:
         source = replace(source, alpha="sure" if extra == EXTRASAMPLE.ASSOCALPHA else "declared")

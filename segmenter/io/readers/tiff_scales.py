@@ -20,7 +20,7 @@ def read_scale(path: Path, file: Any, series: Series) -> Scale:
     """From the first kind of metadata that says anything."""
     page = series.page
     try:
-        with explained(path), reopened(file):
+        with explained(path), reopened(file.filehandle):
             found = _nnunet(path) or _ome(series.pixels) or _imagej(file, page) or _map(path, page)
             return found or _instrument(file, page) or _resolution(page) or Scale()
     except SegmenterError:

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from segmenter.errors import SegmenterError
+from segmenter.io.readers import stem
 from segmenter.io.text import folded, read_text
 from segmenter.labelled.class_files import Entry, read_class_file
 from segmenter.labelled.layouts.layout import relative
@@ -56,7 +57,7 @@ def _is_about_images(path: Path, files: list[Path]) -> bool:
     if not _plain(path).startswith("labels."):
         return False
     found = set(re.findall(r"""[^\s,;:"'\[\]{}]+""", folded(read_text(path))))
-    stems = {folded(file.stem) for file in files if is_image(file)}
+    stems = {folded(stem(file)) for file in files if is_image(file)}
     named = {stem for stem in stems & found if not stem.isdigit() or len(stem) > 3}
     is_table = bool(found & {"image", "image_id", "imageid", "filename", "file_name", "file"})
     return is_table or len(named) > max(len(stems) / 2, 1) or any(is_image(Path(word)) for word in found)

@@ -6,6 +6,7 @@ from typing import Any
 
 from segmenter.errors import SegmenterError
 from segmenter.io.provenance import is_own_output, read_stamp
+from segmenter.io.readers import stem
 from segmenter.io.readers.arrays import ARRAY_SUFFIXES
 from segmenter.io.text import counted, folded, parse_json, read_text, some
 from segmenter.labelled.layouts.formats.coco import coco_layout
@@ -36,11 +37,11 @@ def find_layout(sources: Sources, files: list[Path], max_pixels: float) -> Layou
     others = [path for path in files if not is_image(path)]
     if 2 * len(layout.pairs) <= len(images):
         # Where shapes are the annotations, images may well be called "label_1" or lie in "annotations".
-        names = {folded(path.stem) for path in images}
+        names = {folded(stem(path)) for path in images}
         more = [
             p
             for p in masks
-            if is_image(p) and p.is_relative_to(sources.images) and folded(p.stem) not in names
+            if is_image(p) and p.is_relative_to(sources.images) and folded(stem(p)) not in names
         ]
         index = ImageIndex(images + more, root)
         documents = [p for p in others if p.is_relative_to(sources.masks) or p.suffix in (".yaml", ".yml")]
@@ -132,7 +133,7 @@ def _json_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
         for path in paths:
             text = read_text(path)
             is_annotation = any(key in text for key in ('"shapes"', '"annotations"', '"images"'))
-            if not is_annotation and (text.strip() or not images.find(path.stem, path, None)):
+            if not is_annotation and (text.strip() or not images.find(stem(path), path, None)):
                 continue
             document = parse_json(path, text)
             if isinstance(document, dict) and "shapes" in document:

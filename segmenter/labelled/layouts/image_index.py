@@ -5,6 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from segmenter.errors import SegmenterError
+from segmenter.io.readers import stem
 from segmenter.io.text import folded
 from segmenter.labelled.layouts.layout import relative
 from segmenter.labelled.layouts.names import MASK_WORDS, path_parts, role, shared_ending, split_of
@@ -20,7 +21,7 @@ class ImageIndex:
         self.paths, self._root = images, root
         self._by_name: dict[str, list[Path]] = defaultdict(list)
         for image in images:
-            self._by_name[folded(image.stem)].append(image)
+            self._by_name[folded(stem(image))].append(image)
 
     def split(self, path: Path) -> str | None:
         """The split that the folders of `path` name."""
@@ -28,9 +29,9 @@ class ImageIndex:
 
     def partner(self, source: Path) -> Path | None:
         """The image of a file named after it, as `a.zip` or `a_RoiSet.zip`, or lies alone beside it."""
-        bare = re.sub(_TAG, "", source.stem)
+        bare = re.sub(_TAG, "", stem(source))
         split = self.split(source)
-        if image := self.find(source.stem, source, split) or self.find(bare, source, split):
+        if image := self.find(stem(source), source, split) or self.find(bare, source, split):
             return image
         beside = [] if bare else [image for image in self.paths if image.parent == source.parent]
         return beside[0] if len(beside) == 1 else None

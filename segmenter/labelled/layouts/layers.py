@@ -14,6 +14,8 @@ from segmenter.io.marks import is_graded
 from segmenter.io.mask_pages import own_shape
 from segmenter.io.masks import CLEAR, Mask, Runs, read_labels
 from segmenter.io.pixels import size_text
+from segmenter.io.readers import stem
+from segmenter.io.scale import Grid
 from segmenter.io.text import folded
 from segmenter.labelled.layouts.formats.drawing import ClassNames, paint
 from segmenter.labelled.layouts.layout import Layout, Pair, listed, relative
@@ -35,6 +37,7 @@ class Layers:
     """The mask files of one image, each with the value that it is drawn in."""
 
     layers: tuple[tuple[int, Path], ...]
+    grid: Grid | None = None  # as in `MaskFile`
 
     @property
     def path(self) -> Path:
@@ -43,7 +46,7 @@ class Layers:
     def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
         objects, shapes = [], []
         for value, path in self.layers:
-            if (inside := _binary(path, max_pixels, shape)) is None:
+            if (inside := _binary(path, max_pixels, shape, self.grid)) is None:
                 raise SegmenterError(f"{path}: is not black and white, unlike the dataset's other masks")
             shapes.append((inside.shape[0], inside.shape[1]))
             if shapes[-1] != shapes[0]:
@@ -115,7 +118,7 @@ def _class_of(image: File, mask: File) -> str:
         if folded(folder) not in theirs:
             plain = not role(folder) and not SPLIT_WORDS.keys() & set(words(folder))
             parts += [folder] if plain else _telling(_chunks(folder))
-    own = [chunk for chunk in _chunks(mask.path.stem) if folded(chunk) not in theirs]
+    own = [chunk for chunk in _chunks(stem(mask.path)) if folded(chunk) not in theirs]
     return " ".join(dict.fromkeys(parts + _telling(own)))
 
 
@@ -140,9 +143,11 @@ def _without_shared_words(names: set[str]) -> dict[str, str]:
     return short if all(text and not text.isdigit() for text in short.values()) else {n: n for n in names}
 
 
-def _binary(path: Path, max_pixels: float, shape: tuple[int, ...] = ()) -> np.ndarray | None:
+def _binary(
+    path: Path, max_pixels: float, shape: tuple[int, ...] = (), grid: Grid | None = None
+) -> np.ndarray | None:
     """Where a mask of one object on black or on nothing has the object; None for a mask of more."""
-    mask = read_labels(path, shape or own_shape(path), max_pixels)
+    mask = read_labels(path, shape or own_shape(path), max_pixels, grid)
     runs = Runs(mask.values)
     colours = mask.colours_of(runs.values)
     inside = (colours != 0) & (colours != CLEAR)

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from segmenter.errors import SegmenterError
 from segmenter.io.masks import Mask, read_labels
+from segmenter.io.scale import Grid
 from segmenter.io.text import counted, some
 from segmenter.labelled.class_files import Entry
 
@@ -39,9 +40,11 @@ class MaskFile:
     """An annotation that is an image."""
 
     path: Path
+    series: int | None = None
+    grid: Grid | None = field(default=None, compare=False)  # of its image, if that is a scan
 
     def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
-        return read_labels(self.path, shape, max_pixels)
+        return read_labels(self.path, shape, max_pixels, self.grid, self.series)
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Pair:
     image: Path
     annotation: Annotation
     split: str | None
+    series: int | None = None  # of the image, where its file has several that are labelled
 
 
 @dataclass

@@ -9,6 +9,7 @@ import numpy as np
 from segmenter.errors import SegmenterError
 from segmenter.io.colours import hex_text, pack
 from segmenter.io.masks import CLEAR, Kind, Mask, Runs, read_labels
+from segmenter.io.scale import Grid
 from segmenter.labelled.class_files import numbered
 from segmenter.labelled.layouts.class_file import find_class_file, is_class_file
 from segmenter.labelled.layouts.formats.drawing import ClassNames
@@ -23,9 +24,10 @@ class LocalMask:
     class_file: Path
     by_number: dict[int, int]
     by_colour: dict[int, int]
+    grid: Grid | None = None  # as in `MaskFile`
 
     def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
-        mask = read_labels(self.path, shape, max_pixels)
+        mask = read_labels(self.path, shape, max_pixels, self.grid)
         runs, is_colour = Runs(mask.values), mask.kind is Kind.COLOUR
         table = {0: UNDRAWN, CLEAR: UNLABELLED} | (
             self.by_colour if is_colour else {255: UNLABELLED} | self.by_number

@@ -1,11 +1,12 @@
 """What the names of folders and files say: image or mask, and which split."""
 
+import os
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
-from segmenter.io.images import IMAGE_SUFFIXES
+from segmenter.io.readers import DICOM, format_of, is_named_image, stem
 from segmenter.io.text import folded
 
 SPLITS = ("train", "val", "test")
@@ -64,15 +65,17 @@ def split_of(names: Iterable[str]) -> str | None:
 
 
 def is_image(path: PurePath) -> bool:
-    """Whether `path` has an image's extension."""
-    return path.suffix.lower() in IMAGE_SUFFIXES
+    """Whether `path` has an image's extension, or is a DICOM file, or a folder listed as one image."""
+    if (is_named := is_named_image(path)) or not isinstance(path, Path):
+        return is_named
+    return os.path.isdir(path) or (not path.suffix[1:].isalpha() and format_of(path) is DICOM)  # noqa: PTH112
 
 
 def path_parts(written: str) -> tuple[str, ...]:
     """A path written on any system, as folded parts with no image extension on the last."""
     parts = [part for part in re.split(r"[\\/]+", folded(written.strip())) if part not in ("", ".", "..")]
     if parts and is_image(last := PurePath(parts[-1])):
-        parts[-1] = last.stem
+        parts[-1] = stem(last)
     return tuple(parts)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from segmenter.errors import SegmenterError
 from segmenter.io.provenance import is_own_output
+from segmenter.io.readers import stem
 from segmenter.io.text import folded, some
 from segmenter.labelled.layouts.layout import Layout, MaskFile, Pair, listed, relative
 from segmenter.labelled.layouts.names import (
@@ -57,7 +58,7 @@ def describe_files(paths: Iterable[Path], base: Path) -> list[File]:
         by_folder[path.parent].append(path)
     files = []
     for folder, members in by_folder.items():
-        chunks = [tuple(re.split(r"[-_. ]+", path.stem)) for path in members]
+        chunks = [tuple(re.split(r"[-_. ]+", stem(path))) for path in members]
         ending = min(shared_ending(chunks[0], other) for other in chunks)
         start = min(shared_ending(chunks[0][::-1], other[::-1]) for other in chunks)
         folders = folder.relative_to(base).parts
@@ -123,12 +124,12 @@ def choose_masks(matches: Matches, root: Path) -> Layout:
 def _keys(path: Path, chunks: tuple[str, ...], start: int, ending: int) -> list[Key]:
     tagged = [n for n, chunk in enumerate(chunks) if n and role(chunk)]
     ending = max(ending, len(chunks) - tagged[0] if tagged else 0, chunks[-1] in ("L", "m"))
-    keys: list[Key] = [("/", folded(path.name)), ("/", folded(path.stem))]
+    keys: list[Key] = [("/", folded(path.name)), ("/", folded(stem(path)))]
     for front, back in sorted(((f, b) for f in range(start + 1) for b in range(ending + 1)), key=sum):
         kept = chunks[front : len(chunks) - back]
         if kept and not any(chunk.isdigit() for chunk in chunks[:front] + chunks[len(chunks) - back :]):
             keys.append(words("_".join(kept)) or kept)
-    keys.append(tuple(word for word in words(path.stem) if word not in MASK_WORDS | IMAGE_WORDS))
+    keys.append(tuple(word for word in words(stem(path)) if word not in MASK_WORDS | IMAGE_WORDS))
     return list(dict.fromkeys(keys))
 
 
@@ -169,12 +170,12 @@ class _Finder:
 
     def image_by_start(self, mask: File) -> File | None:
         """The image whose name a mask's begins with, or that its folder is named after or has to itself."""
-        ends = [found.start() for found in re.finditer(r"[-_. ]+", mask.path.stem)]
-        for start in (*(mask.path.stem[:end] for end in reversed(ends)), mask.path.parent.name):
+        ends = [found.start() for found in re.finditer(r"[-_. ]+", stem(mask.path))]
+        for start in (*(stem(mask.path)[:end] for end in reversed(ends)), mask.path.parent.name):
             if image := self.image_of(replace(mask, keys=[(), ("/", folded(start))])):
                 return image
         alone = self._by_place.get(mask.place, []) if mask.place else []
-        is_case = len(alone) == 1 and (not alone[0].keys[-1] or folded(alone[0].path.stem) in mask.place)
+        is_case = len(alone) == 1 and (not alone[0].keys[-1] or folded(stem(alone[0].path)) in mask.place)
         return alone[0] if is_case and alone[0].path != mask.path else None
 
     @staticmethod
@@ -193,7 +194,7 @@ class _Finder:
 def _family(mask: File, image: File) -> Family:
     """The words that set this mask, and the others made with it, apart from their images."""
     in_folders = set(words("/".join(mask.folders))) - set(words("/".join(image.folders))) - set(SPLIT_WORDS)
-    in_name = set(words(mask.path.stem)) - set(words(image.path.name))
+    in_name = set(words(stem(mask.path))) - set(words(image.path.name))
     if "masks_human" in mask.folders and mask.path.parent.with_name("masks_machine").is_dir():
         in_folders.add("preview")  # Supervisely's pair of folders
     return frozenset(in_folders | in_name | ({"output"} if is_own_output(mask.path) else set()))

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.masks import Runs, read_mask
-from segmenter.io.provenance import is_own_mask, is_own_output
+from segmenter.io.provenance import is_own_mask, is_own_output, is_store
+from segmenter.io.readers import stem
 from segmenter.io.text import folded
 from segmenter.labelled.layouts.layout import NoDatasetError
 from segmenter.labelled.layouts.names import MASK_WORDS, is_image, role, words
@@ -80,8 +81,8 @@ class Sources:
     def by_affix(self, images: list[Path], masks: list[Path]) -> tuple[list[Path], list[Path]]:
         """Move to `masks` those of `images` that are named like `a_mask.png`."""
         # An image may be called face_mask.jpg, but then a folder of masks has a file of that name too.
-        names = {folded(path.stem) for path in masks}
-        beside = {path for path in images if _has_mask_affix(path) and folded(path.stem) not in names}
+        names = {folded(stem(path)) for path in masks}
+        beside = {path for path in images if _has_mask_affix(path) and folded(stem(path)) not in names}
         if len(beside) == len(images):
             return images, masks
         moved = sorted(path for path in beside if path.is_relative_to(self.masks))
@@ -92,9 +93,9 @@ def by_twins(pictures: list[Path], max_pixels: float) -> tuple[list[Path], list[
     """Masks beside their images with no word to mark them: `a.png` for `a.jpg`, `a_L.png` for `a.png`."""
     twins = defaultdict(list)
     for path in pictures:
-        twins[path.parent, folded(path.stem.removesuffix("_L").removesuffix("_m"))].append(path)
+        twins[path.parent, folded(stem(path).removesuffix("_L").removesuffix("_m"))].append(path)
     masks = [
-        max(group, key=lambda path: (len(path.stem), path.suffix.lower() == ".png"))
+        max(group, key=lambda path: (len(stem(path)), path.suffix.lower() == ".png"))
         for group in twins.values()
         if len(group) == 2
     ]
@@ -112,7 +113,7 @@ def _looks_like_mask(path: Path, max_pixels: float) -> bool:
 
 
 def _has_mask_affix(path: Path) -> bool:
-    found = [word for word in words(path.stem) if not word.isdigit()]
+    found = [word for word in words(stem(path)) if not word.isdigit()]
     return bool(MASK_WORDS.intersection(found[:1] + found[-3:]))
 
 
@@ -131,7 +132,7 @@ def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> list[Path]:
     try:
         for path in folder.iterdir():
             if not path.name.startswith(".") and path.name not in _SYSTEM_FOLDERS:
-                files += _walk(path, above | {real}) if path.is_dir() else [path]
+                files += _walk(path, above | {real}) if path.is_dir() and not is_store(path) else [path]
     except OSError as error:
         raise SegmenterError(f"{folder}: cannot read: {error.strerror}") from error
     return files

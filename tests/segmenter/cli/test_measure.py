@@ -55,7 +55,8 @@ def test_the_folders_table_is_whole_after_resuming(run, tmp_path):
     assert run("in", "-o", "out", "--skip-existing")[2] == ["Skipping 2 of 3: already done."]
     assert table(tmp_path / "out/summary.csv") == whole
     run("in/deep", "-o", "out")
-    assert len(table(tmp_path / "out/summary.csv")) == 12
+    files = [row["objects_file"] for row in table(tmp_path / "out/summary.csv")[::3]]
+    assert len(files) == 3 and "./deep/b.objects.tif" not in files  # the same image, under its new name
 
 
 def test_a_users_tables_and_annotations_stay(run, tmp_path):

@@ -161,16 +161,16 @@ def test_everything_is_counted_once(case, name, words, counts):
     assert case(name).run(words).counts() == counts
 
 
+@pytest.mark.parametrize(("name", "count"), {"hdf5": 1, "mrc": 1, "nifti": 5, "dicom": 1, "video": 5}.items())
+def test_instruments_files_are_read(case, name, count):
+    assert case(f"{name}-message").run().column("area") == [600] * count
+
+
 @pytest.mark.parametrize(
     ("name", "words", "message"),
     [
         ("ome-missing-channel-file", "", "needs well_C1.ome.tif"),
         ("ome-missing-timepoint-files", "--stack frames", "needs movie_T0.ome.tif"),
-        ("hdf5-message", "", "HDF5 files"),
-        ("mrc-message", "", "MRC files"),
-        ("nifti-message", "", "NIfTI files"),
-        ("dicom-message", "", "DICOM files"),
-        ("video-message", "", "video files"),
     ],
 )
 def test_refusals_name_the_cause(case, name, words, message):

@@ -194,6 +194,18 @@ def test_a_volume_with_a_file_for_each_slice_is_measured_once(tmp_path, run, bin
     assert float(row["volume"]) == 600 + 580 + 560 and "not again" in notices
 
 
+@pytest.mark.parametrize("changed", ["2.ome.tif", "all.companion.ome"])
+def test_a_set_is_done_again_when_any_of_its_files_changes(tmp_path, run, changed):
+    folder, words = (
+        write_set(tmp_path / "set", "Z", binary_only=True),
+        ("--stack", "volume", "--skip-existing"),
+    )
+    run(folder / "0.ome.tif", *words)
+    assert "Skipping 1 of 1" in run(folder / "0.ome.tif", *words)[2]
+    (folder / changed).write_bytes((folder / changed).read_bytes() + b" ")
+    assert "Skipping 0 of 1" in run(folder / "0.ome.tif", *words)[2]
+
+
 def test_a_file_for_each_channel_is_one_image(tmp_path, run):
     _, [row], _ = run(write_set(tmp_path / "set", "C"))
     assert float(row["mean_intensity_1"]) > 170 and "mean_intensity_3" in row
@@ -240,6 +252,6 @@ def test_a_folder_run_takes_what_it_can_read_and_names_the_rest(tmp_path, run, c
     assert cli("report", folder / "a.tif", "--model", MODEL, "-o", folder / "figure.png")[0] == 0
     assert cli(folder, "--model", MODEL, "--measure", "--outlines")[0] == 0
     code, rows, notices = run(folder)
-    assert (code, areas(rows)) == (0, [600] * 4)
-    assert notices.startswith("Left out 3 files") and notices.endswith("notes.txt") and "image.h5" in notices
+    assert (code, areas(rows)) == (0, [600] * 5)
+    assert notices.startswith("Left out 2 files") and "notes.txt" in notices and "h5: has 5 pages" in notices
     assert run(folder / "a.tif", folder / "painted-labels", folder / "figure.png")[::2] == (0, "")

@@ -125,7 +125,7 @@ def test_yolo_splits_names_boxes_and_missing_files(folder):
         ("annotations.xml", '<annotations><track id="0"/></annotations>', "CVAT for video"),
         ("a.xml", "<annotation><object><bndbox></bndbox></object></annotation>", "VOC XML"),
         ("a.roi", "Iout", "damaged"),
-        ("masks/a.nii.gz", "x", "NIfTI"),
+        ("masks/a.nrrd", "x", "NRRD"),
     ],
 )
 def test_what_cannot_be_drawn_is_named(folder, name, text, message):
@@ -141,5 +141,7 @@ def test_nnunet_regions_and_channels(folder):
     folder.write("dataset.json", {"labels": {"background": 0, "kidney": [1, 2], "tumour": 2}})
     assert folder.names(folder.open()) == {0: "background", 1: "kidney", 2: "tumour"}
     folder.photo("imagesTr/x_1_0001.png")
-    with pytest.raises(SegmenterError, match="a file for each channel"):
+    with pytest.raises(
+        SegmenterError, match=r"x_1_0001\.png: is a channel that channel_names .* does not list"
+    ):
         folder.open()

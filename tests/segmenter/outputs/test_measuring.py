@@ -41,6 +41,12 @@ def test_a_row_has_the_objects_size_place_and_stored_values():
     assert found.summary[1]["share"] == 0.2
 
 
+def test_a_share_is_of_the_pixels_that_have_data():
+    labels, image = np.zeros((10, 10), int), np.ones((10, 10))
+    labels[:2], image[5:] = 1, np.nan
+    assert [row["share"] for row in segmenter.measure(labels, image).summary] == [0.6, 0.4]
+
+
 def test_sizes_follow_the_spacing_of_each_axis():
     [ball] = segmenter.measure(
         balls((15, 30, 30), 12, (14, 15, 15), spacing=(2, 1, 1)), pixel_size="2x1x1"

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from segmenter.errors import SegmenterError
+from segmenter.io.readers import stem
+from segmenter.io.readers.channel_files import listed_channels
 from segmenter.labelled.class_files import Entry, entries_from_json
 from segmenter.labelled.layouts.formats.shapes import json_documents, well_formed
 from segmenter.labelled.layouts.layout import Layout, MaskFile, Pair, listed
@@ -22,22 +24,24 @@ def nnunet_layout(files: list[Path], root: Path) -> Layout | None:
     for path, document in json_documents(described, '"labels"'):
         if len(described) > 1:
             raise SegmenterError(f"{root}: holds several nnU-Net datasets; name the folder of one")
-        pairs, strays = [], []
+        pairs, strays, channels = [], [], set[Path]()
         for ending, split in _SPLITS.items():
             images, masks = (
                 [file for file in files if file.parent == path.with_name(kind + ending) and is_image(file)]
                 for kind in ("images", "labels")
             )
-            by_case = _by_case(images, {mask.stem for mask in masks})
+            by_case = _by_case(images, {stem(mask) for mask in masks}, path)
+            channels |= {file for case in by_case.values() for file in case[1:]}
             pairs += [
-                Pair(by_case[mask.stem], MaskFile(mask), split) for mask in masks if mask.stem in by_case
+                Pair(by_case[stem(mask)][0], MaskFile(mask), split) for mask in masks if stem(mask) in by_case
             ]
-            strays += [mask for mask in masks if mask.stem not in by_case]
+            strays += [mask for mask in masks if stem(mask) not in by_case]
         with well_formed(path, "the list of labels"):
             classes = path, _entries(path, document["labels"])
         if pairs:
             layout = Layout("nnU-Net", pairs, listed("Masks without an image", strays, root), classes=classes)
-            return _with_first_fold(layout, path.with_name("splits_final.json"), root)
+            layout = _with_first_fold(layout, path.with_name("splits_final.json"), root)
+            return replace(layout, unused=layout.unused | channels)
     return None
 
 
@@ -47,7 +51,7 @@ def _with_first_fold(layout: Layout, path: Path, root: Path) -> Layout:
         with well_formed(path, "the first fold"):
             splits = {str(case): split for split in ("train", "val") for case in folds[0][split]}
         cases = [
-            (pair, "test" if pair.split == "test" else splits.get(pair.annotation.path.stem))
+            (pair, "test" if pair.split == "test" else splits.get(stem(pair.annotation.path)))
             for pair in layout.pairs
         ]
         layout.pairs = [replace(pair, split=split) for pair, split in cases if split]
@@ -58,16 +62,14 @@ def _with_first_fold(layout: Layout, path: Path, root: Path) -> Layout:
     return layout
 
 
-def _by_case(images: list[Path], cases: set[str]) -> dict[str, Path]:
-    """The four digits that end an image's name are its channel."""
-    by_case: dict[str, Path] = {}
-    for image in images:
-        case = image.stem if image.stem in cases else re.sub(r"_\d{4}$", "", image.stem)
-        if by_case.setdefault(case, image) != image:
-            raise SegmenterError(
-                f"{image}: this nnU-Net dataset has a file for each channel; merge the channels of each case "
-                f"into one image, {case}_0000"
-            )
+def _by_case(images: list[Path], cases: set[str], description: Path) -> dict[str, list[Path]]:
+    """The four digits that end an image's name are its channel. The first file of a case leads to all."""
+    by_case: dict[str, list[Path]] = {}
+    for image in sorted(images):
+        case = stem(image) if stem(image) in cases else re.sub(r"_\d{4}$", "", stem(image))
+        by_case.setdefault(case, []).append(image)
+        if len(by_case[case]) > 1 and len(by_case[case]) > listed_channels(image):
+            raise SegmenterError(f"{image}: is a channel that channel_names in {description} does not list")
     return by_case
 
 

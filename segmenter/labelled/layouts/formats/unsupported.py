@@ -30,13 +30,8 @@ _FORMATS = (
     (r".*\.xml", r"<ASAP_Annotations|<Vertex ", "ASAP or Aperio XML", f"convert it to GeoJSON, or {_AS_PNG}"),
     (r".*\.(qpdata|qpproj)", "", "a QuPath project", "use its 'Export objects as GeoJSON'"),
     (r".*\.ilp", "", "an ilastik project", "export its Labels as PNG or TIFF, and use --ignore 0"),
-    (
-        r".*\.(nii(\.gz)?|nrrd|mh[ad]|dcm)",
-        "",
-        "NIfTI, NRRD, MetaImage or DICOM",
-        "save images and masks as TIFF",
-    ),
-    (r".*\.(h5|hdf5|mat)", "", "HDF5 or MATLAB data", _AS_PNG),
+    (r".*\.(nrrd|mh[ad])", "", "NRRD or MetaImage", "save images and masks as NIfTI"),
+    (r".*\.mat", "", "MATLAB data", _AS_PNG),
     (r".*\.(shp|gpkg)", "", "a GIS vector layer", "burn it into a mask for each image with gdal_rasterize"),
     (r".*\.tfrecords?", "", "a TFRecord file", "export as COCO or as segmentation masks"),
 )
