@@ -11,3 +11,7 @@ class UsageError(SegmenterError):
 
 class WeightsError(SegmenterError):
     """The weights of a pretrained network cannot be had."""
+
+
+class TooLargeError(SegmenterError):
+    """An image has more pixels than may be held in memory."""

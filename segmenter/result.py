@@ -8,6 +8,9 @@ import numpy as np
 from segmenter.classes import Classes
 from segmenter.errors import UsageError
 
+UNSURE = 0.5
+"""Below this confidence a label is more likely wrong than right."""
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -71,6 +74,12 @@ class Result:
             self.confidence if self.missing is None or self.missing.all() else self.confidence[~self.missing]
         )
 
+    @property
+    def sureness(self) -> tuple[float, float]:
+        """The mean of `known_confidence`, and the share of it that is UNSURE."""
+        known = self.known_confidence
+        return float(known.mean(dtype=np.float64)), np.count_nonzero(known < UNSURE) / known.size
+
     def above(self, min_confidence: float) -> "Result":
         """The same result, with the less confident pixels left unlabelled."""
         if not 0 <= min_confidence <= 1:
@@ -101,12 +110,17 @@ class Result:
         return {label.number: label.name for label in self.legend}
 
     @cached_property
-    def shares(self) -> dict[int, float]:
-        """The share of the image that each class found has, by position in `legend`, largest first."""
+    def class_counts(self) -> np.ndarray:
+        """The pixels of each class, by position in `legend`."""
         strips = np.array_split(self.kept_indices, self.indices.size // 2**20 + 1)
-        counts = np.sum(
+        return np.sum(
             [np.bincount(strip.ravel() + 1, minlength=len(self.legend) + 1)[1:] for strip in strips], axis=0
         )
+
+    @cached_property
+    def shares(self) -> dict[int, float]:
+        """The share of the image that each class found has, by position in `legend`, largest first."""
+        counts = self.class_counts
         return {
             int(i): float(counts[i] / self.indices.size)
             for i in np.argsort(-counts, kind="stable")

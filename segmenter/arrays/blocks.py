@@ -18,18 +18,22 @@ class Block(NamedTuple):
 
 def blocks(shape: tuple[int, ...], side: float, margin: int = 0) -> Iterator[Block]:
     """In row-major order. The cores are of nearly equal size, with no side longer than `side`."""
-    cuts = [np.linspace(0, length, math.ceil(length / side) + 1).astype(int).tolist() for length in shape]
-    for core in product(*([slice(a, b) for a, b in pairwise(cut)] for cut in cuts)):
-        yield _with_margins(core, [margin] * len(shape), shape)
+    for core in product(*([slice(a, b) for a, b in pairwise(cuts(length, side))] for length in shape)):
+        yield with_margins(core, [margin] * len(shape), shape)
+
+
+def cuts(length: int, side: float) -> list[int]:
+    """Where an axis is divided into nearly equal parts no longer than `side`, with both its ends."""
+    return np.linspace(0, length, math.ceil(length / side) + 1).astype(int).tolist()
 
 
 def grown(window: Window, share: float, shape: tuple[int, ...]) -> tuple[Window, Window]:
     """The window with a share of its size added on each side, within `shape`; and the window within that."""
-    block = _with_margins(window, [round(share * (part.stop - part.start)) for part in window], shape[:2])
+    block = with_margins(window, [round(share * (part.stop - part.start)) for part in window], shape[:2])
     return cast(Window, block.outer), cast(Window, block.inner)
 
 
-def _with_margins(core: tuple[slice, ...], margins: list[int], shape: tuple[int, ...]) -> Block:
+def with_margins(core: tuple[slice, ...], margins: list[int], shape: tuple[int, ...]) -> Block:
     outer = tuple(
         slice(max(s.start - margin, 0), min(s.stop + margin, n))
         for s, margin, n in zip(core, margins, shape, strict=True)

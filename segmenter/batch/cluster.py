@@ -1,12 +1,13 @@
 """Running a batch on a Dask cluster, whose workers see the same files under the same paths."""
 
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
 
 from segmenter.batch.attempts import DIED, Done, Task, attempt_remotely
+from segmenter.batch.waiting import Waiting
 from segmenter.errors import SegmenterError
 
 try:
@@ -30,7 +31,9 @@ def _work(delivery: str, position: int, item: Any) -> Done:
     return attempt_remotely(delivered.task, position, item)
 
 
-def run_on_cluster(task: Task, items: Sequence[Any], address: str) -> Iterator[Done]:
+def run_on_cluster(
+    task: Task, items: Sequence[Any], address: str, waiting: Waiting
+) -> Generator[Done, None, None]:
     """As `run_all`. Dask gives a lost worker's items to the others."""
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -45,23 +48,23 @@ def run_on_cluster(task: Task, items: Sequence[Any], address: str) -> Iterator[D
                 f"{address}: the cluster cannot load the job; is segmenter installed there? {error}"
             ) from None
         try:
-            yield from _results(client, name, items)
+            yield from _results(client, name, items, waiting)
         finally:
             with suppress(Exception):  # the scheduler may be what went away
                 client.unregister_worker_plugin(name)
 
 
-def _results(client: Any, name: str, items: Sequence[Any]) -> Iterator[Done]:
-    waiting, positions = enumerate(items), {}
+def _results(client: Any, name: str, items: Sequence[Any], waiting: Waiting) -> Iterator[Done]:
+    positions: dict[str, int] = {}
     finished = distributed.as_completed(loop=client.loop)
 
-    def submit(count: int) -> None:
-        for position, item in islice(waiting, count):
-            future = client.submit(_work, name, position, item, key=f"{name}-{position}")
-            positions[future.key] = position
-            finished.add(future)
+    def submit() -> None:
+        for position in islice(waiting.ready(), IN_FLIGHT - len(positions)):
+            key = f"{name}-{position}"
+            positions[key] = position
+            finished.add(client.submit(_work, name, position, items[position], key=key, priority=-position))
 
-    submit(IN_FLIGHT)
+    submit()
     for future in finished:
         position = positions.pop(future.key)
         try:
@@ -71,5 +74,6 @@ def _results(client: Any, name: str, items: Sequence[Any]) -> Iterator[Done]:
         except Exception as error:
             raise SegmenterError(f"the Dask cluster failed: {type(error).__name__}: {error}") from None
         future.release()
-        submit(1)
+        waiting.ended(position)
+        submit()
         yield done

@@ -1,18 +1,21 @@
 """Running one task on many items, so that a failure costs only its own item."""
 
+import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from multiprocessing.connection import wait as wait_for
-from typing import Any
+from typing import Any, NamedTuple
 
 from segmenter.batch.attempts import DIED, Done, Task, attempt, attempt_remotely
+from segmenter.batch.waiting import After, Waiting
+from segmenter.errors import SegmenterError
 from segmenter.support.progress import cores
 
 ITEMS_PER_WORKER = 4
@@ -20,20 +23,38 @@ ITEMS_PER_WORKER = 4
 
 
 def run_all(
-    task: Task, items: Sequence[Any], jobs: int | None = None, scheduler: str | None = None
-) -> Iterator[Done]:
+    task: Task, items: Sequence[Any], jobs: int | None = None, scheduler: str | None = None, after: After = ()
+) -> Generator[Done, None, None]:
     """Apply a picklable task to every item, yielding each as it ends.
 
     `jobs` is the number of processes, by default one a core. `scheduler` is the address of a Dask cluster.
+    An item starts only once those that it comes `after` have ended.
     """
     if scheduler:
         from segmenter.batch.cluster import run_on_cluster
 
-        return run_on_cluster(task, items, scheduler)
+        return run_on_cluster(task, items, scheduler, Waiting(len(items), after))
     workers = min(jobs or min(cores(), len(items) // ITEMS_PER_WORKER), len(items))
     if workers <= 1:
         return (attempt(task, position, item) for position, item in enumerate(items))
-    return _run_on_processes(task, items, workers)
+    return _run_on_processes(task, items, workers, Waiting(len(items), after))
+
+
+class Workers(NamedTuple):
+    """For the parts of one piece of work, which fails if any of them does."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def run(self, task: Task, items: Sequence[Any], after: After = ()) -> Iterator[tuple[int, Any]]:
+        """As `run_all`, giving positions and values."""
+        with closing(run_all(task, items, self.jobs, self.scheduler, after)) as ends:
+            for done in ends:
+                for notice in done.notices:
+                    logging.getLogger("segmenter").warning(notice)
+                if done.error is not None:
+                    raise SegmenterError(done.error)
+                yield done.position, done.value
 
 
 _worker: dict[str, Task] = {}
@@ -90,35 +111,36 @@ def _work(position: int, item: Any) -> Done:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)  # between items there is nothing to tidy
 
 
-def _run_on_processes(task: Task, items: Sequence[Any], workers: int) -> Iterator[Done]:
+def _run_on_processes(
+    task: Task, items: Sequence[Any], workers: int, waiting: Waiting
+) -> Generator[Done, None, None]:
     """Each worker is a pool of its own with one item at a time, so a death costs only that item."""
 
     def new_pool() -> ProcessPoolExecutor:
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (task,))
 
     pools = [new_pool() for _ in range(workers)]
-    waiting = enumerate(items)
     running: dict[Future[Done], tuple[int, int]] = {}
 
     @_interrupts_blocked()
-    def feed(worker: int) -> None:
-        for position, item in waiting:
+    def feed() -> None:
+        idle = sorted(set(range(workers)) - {worker for worker, _ in running.values()})
+        for worker, position in zip(idle, waiting.ready(), strict=False):
             try:
-                future = pools[worker].submit(_work, position, item)
+                future = pools[worker].submit(_work, position, items[position])
             except (BrokenProcessPool, BrokenPipeError):
                 pools[worker].shutdown()
                 pools[worker] = new_pool()
-                future = pools[worker].submit(_work, position, item)
+                future = pools[worker].submit(_work, position, items[position])
             running[future] = worker, position
-            return
 
     try:
-        for worker in range(workers):
-            feed(worker)
+        feed()
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                worker, position = running.pop(future)
-                feed(worker)
+                _, position = running.pop(future)
+                waiting.ended(position)
+                feed()
                 yield Done(position, error=DIED) if future.exception() else future.result()
     finally:
         for pool in pools:

@@ -10,6 +10,7 @@ import solver
 from segmenter.arrays.resample import resize_plane
 from segmenter.cli.measuring import Measuring
 from segmenter.energy.problem import Problem
+from segmenter.errors import SegmenterError, TooLargeError
 from segmenter.io.images import with_alpha
 from segmenter.io.opening import Reading
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS, notice
@@ -29,8 +30,10 @@ from segmenter.result import Result
 
 SMOOTHING = 0.1
 """The fixed mu of the smoothed picture."""
-UNSURE = 0.5
-"""Below this confidence a label is more likely wrong than right."""
+_IN_BLOCKS = (
+    "There is no limit for a tiled or chunked file under a model with --keep-scale or --stack, without "
+    "--cutout, --report or --save options"
+)
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,17 @@ class Job:
     min_confidence: float = 0.0
     axes: str | None = None
 
+    def reading(self, outputs: Outputs) -> Reading:
+        return Reading(self.axes, self.max_pixels, self.measuring.pixel_size, outputs.series)
+
     def __call__(self, item: tuple[Path, Outputs]) -> dict[str, Any]:
         (path, outputs), paths = item, item[1].paths
-        reading = Reading(self.axes, self.max_pixels, self.measuring.pixel_size, outputs.series)
+        reading = self.reading(outputs)
         method, opened = suited(self.method, path, reading) if outputs.stacked else (self.method, path)
-        loaded, stamp = method.load(opened, reading), outputs.stamp(path)
+        try:
+            loaded, stamp = method.load(opened, reading), outputs.stamp(path)
+        except TooLargeError as error:
+            raise SegmenterError(f"{error}. {_IN_BLOCKS}") from None
         if isinstance(loaded, Loaded) and paths.keys() & {"smoothed", "probabilities", "report"}:
             problem = loaded.pose()
             result = problem.solve(self.method.energy)
@@ -86,7 +95,7 @@ class Job:
 
 def describe(result: Result) -> dict[str, Any]:
     """A result as plain data."""
-    outcome, legend, confidence = result.outcome, result.legend, result.known_confidence
+    outcome, legend, (confidence, unsure) = result.outcome, result.legend, result.sureness
     return {
         "width": result.indices.shape[-1],
         "height": result.indices.shape[-2],
@@ -99,8 +108,8 @@ def describe(result: Result) -> dict[str, Any]:
             {"number": legend[index].number, "name": legend[index].name, "share": round(share, 6)}
             for index, share in result.shares.items()
         ],
-        "mean_confidence": round(float(confidence.mean(dtype=np.float64)), 4),
-        "unsure": round(np.count_nonzero(confidence < UNSURE) / confidence.size, 4),
+        "mean_confidence": round(confidence, 4),
+        "unsure": round(unsure, 4),
         "unlabelled": round(max(0.0, 1 - sum(result.shares.values())), 6),
         "energy": result.energy,
         "value": outcome.value,

@@ -42,16 +42,13 @@ class Measuring:
         """Write those of the files that `paths` names, and return the number of objects."""
         from segmenter.outputs.layers import Origin
         from segmenter.outputs.measuring import find_objects
-        from segmenter.outputs.object_files import write_measurements, write_outlines
-        from segmenter.outputs.polygons import on_the_map
+        from segmenter.outputs.object_files import write_measurements, write_outline_files
 
         found = find_objects(result, None, self.pixel_size, self.split_touching, background, source)
-        place = source.scale().place
+        origin = Origin(stamp, source.scale())
         if "table" in paths:
             measured = found.measure(source, result.confidence)
-            write_measurements(measured, paths, Origin(stamp, source.scale()))
+            write_measurements(measured, paths, origin)
         if "outlines" in paths:
-            write_outlines(outlines := found.outlines(), paths["outlines"], stamp)
-            if place and "map_outlines" in paths:
-                write_outlines(on_the_map(outlines, place), paths["map_outlines"], stamp)
+            write_outline_files(found.outlines(), paths, origin)
         return len(found.owners)

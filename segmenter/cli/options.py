@@ -58,7 +58,7 @@ max_megapixels = click.option(
     default=200,
     metavar="N",
     callback=lambda _context, _option, value: value * 1e6,
-    help="Refuse larger images (default 200).",
+    help="The largest image to hold in memory (default 200).",
 )
 energy = click.option(
     "--energy",

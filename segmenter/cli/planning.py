@@ -1,12 +1,15 @@
 """What `segment IMAGE` does with each source, and which files it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from segmenter.io.axes import named
+from segmenter.io.axes import named, settled
 from segmenter.io.finding import Listed
+from segmenter.io.pixels import DEFAULT_MAX_PIXELS
 from segmenter.io.source import Source
 from segmenter.methods.base import Method
+from segmenter.methods.large.choosing import division_of
+from segmenter.methods.trained import Trained
 from segmenter.methods.usual import stack_of
 
 
@@ -15,6 +18,7 @@ class Planner:
     method: Method
     axes: str | None = None
     in_one_piece: bool = False  # a file is asked for that only a single page, read whole, can give
+    max_pixels: float = DEFAULT_MAX_PIXELS
 
     def __call__(self, path: Path, source: Source) -> Listed:
         stacked = not self.in_one_piece and bool(stack_of(self.method, source, self.axes))
@@ -26,4 +30,14 @@ class Planner:
             also += ["map_mask", "map_confidence", "map_outlines"]
         if scale.frame_rate and stacked:
             also += ["video_overlay"]
-        return Listed.of(path, source, stacked)._replace(form=form, also=tuple(also))
+        in_blocks = not self.in_one_piece and self._is_large(source)
+        if in_blocks and not (stacked or form or scale.place):
+            also += ["tiled_mask", "tiled_confidence"]
+        return Listed.of(path, source, stacked)._replace(form=form, also=tuple(also), in_blocks=in_blocks)
+
+    def _is_large(self, source: Source) -> bool:
+        if not isinstance(self.method, Trained):
+            return False
+        stack, channels = stack_of(self.method, source, self.axes), self.method.model.channels
+        source = named(source, self.axes) if self.axes else settled(source, channels, bool(stack))
+        return division_of(replace(self.method, stack=stack), source, self.max_pixels) is not None

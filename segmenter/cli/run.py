@@ -94,6 +94,7 @@ def command(inputs: tuple[str, ...], **options: Any) -> int:
 def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     from segmenter.cli.batches import Batch
     from segmenter.cli.job import Job
+    from segmenter.cli.large_job import run_jobs
     from segmenter.cli.measuring import Measuring
     from segmenter.cli.planning import Planner
     from segmenter.io.axes import check_axes
@@ -109,7 +110,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     stacked = bool(getattr(method, "stacking", None))
     measuring, found, folder = Measuring.of(options, stacked), find_images(inputs), options["output"]
     aids = [options[name] for name in ("probabilities", "scribbles") if options[name]]
-    planner = Planner(method, axes, any(options.get(flag) for flag in ONE_PAGE_ONLY))
+    planner = Planner(method, axes, any(options.get(flag) for flag in ONE_PAGE_ONLY), options["max_pixels"])
     channels = method.model.channels if hasattr(method, "model") else 0
     sources = find_series(found.images, planner, options.get("series"), channels)
     if aids and len(sources) > 1:
@@ -132,7 +133,8 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     batch.failures += [(str(path), message) for path, message in found.problems]
     items = _writable(items, folder, batch.failures)
     try:
-        for position, record in batch.run(
+        for position, record in run_jobs(
+            batch,
             Job(
                 method,
                 options["max_pixels"],

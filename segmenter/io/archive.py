@@ -4,6 +4,7 @@ The JSON has the keys of `model_format`, and names a member of the zip wherever 
 built on reading follows from the type annotations alone, never from the file.
 """
 
+import hashlib
 import json
 import zipfile
 import zlib
@@ -41,6 +42,15 @@ def write(model: object, path: Path) -> None:
         for name, array in arrays.items():
             with file.open(member(name), "w") as stream:
                 np.lib.format.write_array(stream, array, allow_pickle=False)
+
+
+def digest(model: object) -> str:
+    """It differs between any two models that would be saved differently."""
+    arrays: dict[str, np.ndarray] = {}
+    found = hashlib.sha256(json.dumps(_flatten(model, "arrays", arrays, VERSION)).encode())
+    for array in arrays.values():
+        found.update(array.tobytes())
+    return found.hexdigest()
 
 
 def _fits(value: Any, version: int) -> bool:

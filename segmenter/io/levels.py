@@ -14,7 +14,7 @@ def to_bytes(values: np.ndarray, bits: int | None = None, white: int | None = No
     the range is taken from the values.
     """
     if white is not None:
-        return _stretch(values, 0, white)
+        return stretch(values, 0, white)
     if values.dtype == bool:
         return values * np.uint8(255)
     if values.dtype.kind == "f":
@@ -22,6 +22,18 @@ def to_bytes(values: np.ndarray, bits: int | None = None, white: int | None = No
     if bits is not None and values.dtype.kind == "u":
         return (values >> (bits - 8) if bits >= 8 else values * (255 / (2**bits - 1))).astype(np.uint8)
     return values if values.dtype == np.uint8 else _from_integers(values)
+
+
+def byte_range(values: np.ndarray) -> tuple[float, float]:
+    """The values that `to_bytes` makes black and white, to treat other parts of an image alike."""
+    levels = to_bytes(values)
+    usable = (levels < 255) & (np.abs(values.astype(np.float64)) < 1e30)
+    if not usable.any() or not np.ptp(levels[usable]):
+        return 0.0, 255 * float(values[usable].max(initial=0)) / max(
+            int(levels[usable].max(initial=0)), 1
+        ) or 255.0
+    step, black = np.polyfit(levels[usable].astype(float), values[usable].astype(float), 1)
+    return float(black), float(black + 255 * step)
 
 
 def without_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:
@@ -37,7 +49,7 @@ def without_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:
 def _from_integers(values: np.ndarray) -> np.ndarray:
     low, high = int(values.min()), int(values.max())
     if low < 0 or high > 65535:
-        return _stretch(values, min(low, 0), high)
+        return stretch(values, min(low, 0), high)
     if high <= 255:
         return values.astype(np.uint8)
     if high % 257 == 0 and not (values % 257).any():
@@ -69,12 +81,12 @@ def _from_floats(values: np.ndarray) -> np.ndarray:
         values = np.where(real, values, np.where(values == np.inf, high, low))
     # Resampling overshoots a range a little, so each has a margin.
     if low >= -0.1 and high <= 1.1 and (high > 1 / 16 or _is_whole(values * 255)):
-        return _stretch(values, 0, 1)
+        return stretch(values, 0, 1)
     if low >= 0 and high <= 65535 and _is_whole(values) and high >= 1:
         return _from_integers(np.rint(values).astype(np.uint16))
     if low >= -25 and 32 <= high <= 280:
-        return _stretch(values, 0, 255)
-    return _stretch(values, min(low, 0), high)
+        return stretch(values, 0, 255)
+    return stretch(values, min(low, 0), high)
 
 
 def _is_whole(values: np.ndarray) -> bool:
@@ -82,7 +94,7 @@ def _is_whole(values: np.ndarray) -> bool:
     return bool(rounded.any() and np.abs(values - rounded).max() < 1e-2)
 
 
-def _stretch(values: np.ndarray, black: float, white: float) -> np.ndarray:
+def stretch(values: np.ndarray, black: float, white: float) -> np.ndarray:
     scaled = values.astype(np.float32)
     scaled -= black
     scaled *= 255 / ((white - black) or 1)

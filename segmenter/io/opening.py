@@ -62,11 +62,8 @@ def open_source(
     return sources[(series or 1) - 1]
 
 
-def read_source(image: ImageSource, reading: Reading, channels: int = 0, stacked: bool = False) -> Source:
-    """An image in memory, with its doubts settled: all pages if `stacked`, or else the first.
-
-    The number of `channels` expected may settle some. A picture's palette or inks have become colours.
-    """
+def settled_source(image: ImageSource, reading: Reading, channels: int = 0, stacked: bool = False) -> Source:
+    """With its axes settled, but not yet decoded. The arguments are those of `read_source`."""
     opened = open_source(image, reading.series, channels=channels)
     source = named(opened, reading.axes) if reading.axes else settled(opened, channels, stacked)
     if colours_may_be_pages(opened) and not reading.axes and (stacked or (channels,) != opened.sizes("C")):
@@ -86,6 +83,15 @@ def read_source(image: ImageSource, reading: Reading, channels: int = 0, stacked
             f"image: expected H x W or H x W x channels, not shape {source.store.shape}; move the channels "
             "last, or give axes= or stack="
         )
+    return source
+
+
+def read_source(image: ImageSource, reading: Reading, channels: int = 0, stacked: bool = False) -> Source:
+    """An image in memory, with its doubts settled: all pages if `stacked`, or else the first.
+
+    The number of `channels` expected may settle some. A picture's palette or inks have become colours.
+    """
+    source = settled_source(image, reading, channels, stacked)
     source = settle_alpha(read_pages(source, reading.max_pixels, stacked), channels)
     display = source.display
     if display.cmyk:
@@ -102,7 +108,15 @@ def read_pages(source: Source, max_pixels: float, stacked: bool = False) -> Sour
     count, (height, width) = math.prod(source.pages), source.header.shape
     check_size(source.name, (height * (count if stacked else 1), width), max_pixels)
     check_values(source.name, (*source.shape[0 if stacked else -2 :], source.channels), max_pixels)
-    index = () if stacked else source.own_page or (0,) * len(source.pages)
+    source, index = chosen_page(source, stacked)
+    if (source := source.part(index)).bands.dtype.kind == "c":
+        raise SegmenterError(f"{source.name}: holds complex numbers, not a picture")
+    return source
+
+
+def chosen_page(source: Source, stacked: bool) -> tuple[Source, tuple[int, ...]]:
+    """The index of the page that is used, which is empty for all; and the source, with that page's place."""
+    count, index = math.prod(source.pages), () if stacked else source.own_page or (0,) * len(source.pages)
     if source.incomplete:
         notice(f"{source.name}: {source.incomplete}")
     if index:
@@ -114,9 +128,7 @@ def read_pages(source: Source, max_pixels: float, stacked: bool = False) -> Sour
     if index and source.page_axes[-1] == "Z":
         whole = source.scale
         source = replace(source, scale=lambda: whole().from_slice(index[-1]))
-    if (source := source.part(index)).bands.dtype.kind == "c":
-        raise SegmenterError(f"{source.name}: holds complex numbers, not a picture")
-    return source
+    return source, index
 
 
 def grey_or_colour(page: Source) -> Source:

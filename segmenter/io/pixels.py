@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmenter.errors import SegmenterError
+from segmenter.errors import SegmenterError, TooLargeError
 
 DEFAULT_MAX_PIXELS = 200_000_000
 
@@ -64,7 +64,7 @@ def check_size(name: object, shape: tuple[int, ...], max_pixels: float) -> None:
     if count == 0:
         raise SegmenterError(f"{name}: the image has no pixels ({size_text(shape)})")
     if count > max_pixels:
-        raise SegmenterError(
+        raise TooLargeError(
             f"{name}: {size_text(shape)} is {count / 1e6:.4g} megapixels, over the limit of "
             f"{max_pixels / 1e6:g}; raise it with --max-megapixels"
         )

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +17,7 @@ from segmenter.channels.preparing import model_input
 from segmenter.channels.scaling import Scaling
 from segmenter.classifier.volume.predictor import VolumeClassifier
 from segmenter.energy.problem import Problem
-from segmenter.energy.tiles import solve_in_blocks
+from segmenter.energy.tiles import Solve, solve_in_blocks
 from segmenter.errors import SegmenterError
 from segmenter.io.orientation import axis_order, directions, turned
 from segmenter.io.pixels import notice
@@ -25,6 +25,7 @@ from segmenter.io.source import UNKNOWN, Source
 from segmenter.model import Model
 from segmenter.result import Outcome, Result
 from segmenter.settings import Settings
+from segmenter.support.progress import watched
 
 Index = tuple[int, ...]
 
@@ -44,26 +45,56 @@ class PageMethod(Protocol):
     def solver(self, image: np.ndarray) -> Callable[[str], Result]: ...
 
 
+def stack_axes(source: Source, is_volume: bool) -> str:
+    """The letters of a result's pages."""
+    if len(source.pages) > 1:
+        if UNKNOWN in source.page_axes:
+            notice(f"{source.name}: its pages {source.pages} are taken as time and depth; if not, use --axes")
+        return "TZ"
+    return "Z" if source.page_axes == "Z" or is_volume else "T"
+
+
+def volume_spacing(model: Model, source: Source, given: Spacing | None) -> Spacing | None:
+    """The user's or the file's, in the unit of the model if it has one."""
+    spacing = given or source.scale().spacing(3)
+    return spacing and spacing.converted(getattr(model.classifier, "unit", spacing.unit))
+
+
+def voxel_solver(method: PageMethod, spacing: Spacing | None, energy: str) -> Solve:
+    """For the blocks of a volume."""
+    sizes = spacing.along(3) if spacing else getattr(method.model.classifier, "voxel", None)
+
+    def solve(pixels: np.ndarray, planes: np.ndarray, marks: np.ndarray, settings: Settings) -> Result:
+        return method.problem(pixels, planes, marks, settings.changed(connectivity=4), spacing=sizes).solve(
+            energy
+        )
+
+    return solve
+
+
 class LoadedStack:
     """A stack, `Ready`. With both time and depth, each time point is a volume."""
 
-    def __init__(self, method: PageMethod, source: Source, seen: Source, spacing: Spacing | None) -> None:
-        """`seen` is the source as the model should see it."""
+    def __init__(
+        self,
+        method: PageMethod,
+        source: Source,
+        seen: Source,
+        spacing: Spacing | None,
+        scaling: Scaling | None = None,
+    ) -> None:
+        """`seen` is the source as the model should see it. A part of a larger one has its fixed `scaling`."""
         self.method, self.source, self.is_volume = method, source, method.stacking == "volume"
         if self.is_volume and not seen.pages:
             raise SegmenterError(
                 f"{seen.name}: has one page, so is no volume; use --stack frames, or if its channels are "
                 "slices, --axes ZYX"
             )
+        self._axes, self._fixed = stack_axes(seen, self.is_volume), scaling
         if len(seen.pages) > 1:
-            if UNKNOWN in seen.page_axes:
-                notice(f"{seen.name}: its pages {seen.pages} are taken as time and depth; if not, use --axes")
             seen = seen.holding(seen.bands.reshape(-1, *seen.bands.shape[-4:]), "TZ")
         self._seen, self.shape = seen, (*(seen.pages or (1,)), *seen.shape[-2:])
-        self._axes = seen.page_axes if seen.page_axes in ("TZ", "Z") else "Z" if self.is_volume else "T"
-        if self.is_volume and (spacing := spacing or source.scale().spacing(3)):
-            spacing = spacing.converted(getattr(method.model.classifier, "unit", spacing.unit))
-        self.spacing = spacing
+        self.spacing = volume_spacing(method.model, source, spacing) if self.is_volume else spacing
         self._parts = list(np.ndindex(self.shape[: -2 - self.is_volume]))
         self._scalings: dict[Index, Scaling] = {}
 
@@ -88,9 +119,14 @@ class LoadedStack:
         """Each part is classified once, whatever the number of energies."""
         arrays = [(np.empty(self.shape, np.int16), np.empty(self.shape, np.float32)) for _ in energies]
         seconds, outcomes = [Counter[str]() for _ in energies], [list[Outcome]() for _ in energies]
-        for index in self._parts:
-            solve = self._volume_solver(index) if self.is_volume else self.method.solver(self._input(index))
-            for n, result in enumerate(map(solve, energies)):
+        for index, step in zip(self._parts, watched().split(*[1] * len(self._parts)), strict=True):
+            with step.watching():
+                solve = (
+                    self._volume_solver(index) if self.is_volume else self.method.solver(self._input(index))
+                )
+                results = list(map(solve, energies))
+            step.reach(1)
+            for n, result in enumerate(results):
                 if index:
                     arrays[n][0][index], arrays[n][1][index] = result.indices, result.confidence
                 else:  # the only volume, which need not be copied
@@ -115,7 +151,7 @@ class LoadedStack:
         """That of the page, or under a model of volumes of the volume, that `index` lies in."""
         index = index[: len(self._parts[0])] if self.method.model.of_volumes else index
         if index not in self._scalings:
-            self._scalings[index] = scaling.fixed(self._part(index))
+            self._scalings[index] = self._fixed or scaling.fixed(self._part(index))
         return self._scalings[index]
 
     def _input(self, index: Index, composite_only: bool = False) -> np.ndarray:
@@ -127,18 +163,19 @@ class LoadedStack:
         return scaling.apply(page, filled(page.values, page.missing))
 
     def _volume_solver(self, index: Index) -> Callable[[str], Result]:
-        start, model = time.perf_counter(), self.method.model
-        planes, seconds = self.planes(index), time.perf_counter() - start
-        spacing = self.spacing.along(3) if self.spacing else getattr(model.classifier, "voxel", None)
+        start, (scoring, solving) = time.perf_counter(), watched().split(2, 1)
+        with scoring.watching():
+            planes, seconds = self.planes(index), time.perf_counter() - start
 
         def solve(energy: str) -> Result:
-            result = solve_in_blocks(
-                self.picture[index],
-                lambda window: planes[:, *window].astype(np.float32),
-                1,
-                model.settings.changed(connectivity=4),
-                lambda *block: partial(self.method.problem, spacing=spacing)(*block).solve(energy),
-            )
+            with solving.watching():
+                result = solve_in_blocks(
+                    self.picture[index],
+                    lambda window: planes[:, *window].astype(np.float32),
+                    1,
+                    self.method.model.settings,
+                    voxel_solver(self.method, self.spacing, energy),
+                )
             return replace(result, seconds=result.seconds | {"classifier": seconds})
 
         return solve
@@ -162,4 +199,5 @@ class LoadedStack:
             if z == 0:
                 total = np.empty((len(planes), *shape), np.float16)
             total[:, z] = resize_planes(planes, shape[1:])
+            watched().reach((z + 1) / shape[0])
         return total

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from segmenter.energy.problem import Belief, Problem
 from segmenter.io.axes import check_stack
 from segmenter.io.images import read_picture
 from segmenter.io.opening import ImageSource, Reading, read_source
+from segmenter.io.source import Source
 from segmenter.methods.base import Loaded, Method
 from segmenter.methods.mosaic import segment_tiles, tiled_probabilities
 from segmenter.methods.stacks import LoadedStack
@@ -58,20 +59,22 @@ class Trained(Method):
         """What is done with the pages of an image."""
         return self.stack or ("volume" if self.model.of_volumes else None)
 
-    def load(self, image: ImageSource, reading: Reading) -> Loaded | LoadedStack:
+    def as_frames(self) -> "Trained":
+        return replace(self, stack="frames")
+
+    def read(self, image: ImageSource, reading: Reading) -> tuple[Source, Source]:
+        """An image in memory, and the same as the model should see it."""
         model = self.model
         if not (model.channels or reading.axes or self.stacking):
-            source, seen = read_picture(image, reading)
-        else:
-            source = read_source(image, reading, model.channels, bool(self.stacking))
-            seen = (
-                with_channels(source, model.channels)
-                if model.scaling
-                else for_byte_model(source, model.channels)
-            )
+            return read_picture(image, reading)
+        source = read_source(image, reading, model.channels, bool(self.stacking))
+        return source, (with_channels if model.scaling else for_byte_model)(source, model.channels)
+
+    def load(self, image: ImageSource, reading: Reading) -> Loaded | LoadedStack:
+        source, seen = self.read(image, reading)
         if self.stacking:
             return LoadedStack(self, source, seen, reading.spacing)
-        return Loaded(self, model_input(seen, model.scaling, model.channels), source)
+        return Loaded(self, model_input(seen, self.model.scaling, self.model.channels), source)
 
     def planes(self, image: np.ndarray) -> tuple[np.ndarray, Settings]:
         """The classifier's `Prediction.stacked`, and the settings that go with it."""

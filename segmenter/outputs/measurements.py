@@ -1,17 +1,18 @@
 """Sizes, places and mean values of numbered objects, in 2-D or 3-D."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from skimage.measure import find_contours, marching_cubes, mesh_surface_area, regionprops
+from skimage.measure import find_contours, marching_cubes, mesh_surface_area, perimeter, regionprops
 
 from segmenter.arrays.spacing import Spacing
 from segmenter.classes import Classes, Label
 from segmenter.outputs.files import TABLE_COLUMNS
 
 Row = dict[str, Any]
+_WHOLE = (slice(None),) * 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,37 +40,66 @@ def measure_objects(
     Positions are those of `regionprops`, times the spacing: pixel centres are whole numbers, and a box
     runs from its first pixel to the one after its last.
     """
-    sizes, axes = np.array(spacing.along(objects.ndim)), "zyx"[-objects.ndim :]
-    channels = 0 if intensities is None else intensities.shape[-1]
-    columns = (
-        *TABLE_COLUMNS,
-        *(("area", "perimeter") if objects.ndim == 2 else ("volume", "surface_area")),
-        *(f"{what}_{axis}" for what in ("centroid", "bbox_min", "bbox_max") for axis in axes[::-1]),
-        *(["mean_intensity"] if channels == 1 else [f"mean_intensity_{n + 1}" for n in range(channels)]),
-        *(["mean_confidence"] if confidence is not None else []),
-        "touches_edge",
-        "unit",
+    sizes, channels = (
+        np.array(spacing.along(objects.ndim)),
+        0 if intensities is None else intensities.shape[-1],
     )
+    columns = object_columns(objects.ndim, channels, confidence is not None)
     rows, stretch = [], Stretch(spacing, objects.shape)
     for region in regionprops(objects):
-        owner, box = owners[region.label - 1], np.reshape(region.bbox, (2, -1))
         area = stretch.pixels(region.image, region.slice) * sizes.prod()
-        numbers = [area, boundary_size(region, sizes * stretch.at(region.centroid))]
-        numbers += list((np.vstack([region.centroid, box]) * sizes)[:, ::-1].ravel())
-        for values in (intensities, confidence):
-            if values is not None:
-                numbers += list(np.atleast_1d(values[region.slice][region.image].mean(0, dtype=np.float64)))
-        touches = bool((box[0] == 0).any() or (box[1] == objects.shape).any())
-        cells = [int(region.label), owner.name, owner.number, *map(rounded, numbers), touches, spacing.unit]
+        boundary = boundary_size(region.image, sizes * stretch.at(region.centroid))
+        layers = (
+            values[region.slice][region.image] for values in (intensities, confidence) if values is not None
+        )
+        means = [mean for values in layers for mean in np.atleast_1d(values.mean(0, dtype=np.float64))]
+        owner, place = owners[region.label - 1], (region.centroid, np.reshape(region.bbox, (2, -1)))
+        cells = object_row(int(region.label), owner, (area, boundary), *place, means, spacing, objects.shape)
         rows.append(dict(zip(columns, cells, strict=True)))
     return columns, rows
 
 
-def class_areas(labels: np.ndarray, classes: Classes, stretch: "Stretch") -> np.ndarray:
-    """K x 2: each class's pixels, and the same weighed by their areas."""
-    return np.array(
-        [(np.count_nonzero(inside := labels == label.number), stretch.pixels(inside)) for label in classes]
+def object_columns(axes: int, channels: int, has_confidence: bool) -> tuple[str, ...]:
+    return (
+        *TABLE_COLUMNS,
+        *(("area", "perimeter") if axes == 2 else ("volume", "surface_area")),
+        *(f"{what}_{axis}" for what in ("centroid", "bbox_min", "bbox_max") for axis in "xyz"[:axes]),
+        *(["mean_intensity"] if channels == 1 else [f"mean_intensity_{n + 1}" for n in range(channels)]),
+        *["mean_confidence"] * has_confidence,
+        "touches_edge",
+        "unit",
     )
+
+
+def object_row(
+    number: int,
+    owner: Label,
+    sizes: tuple[float, float],
+    centroid: np.ndarray,
+    box: np.ndarray,
+    means: Iterable[float],
+    spacing: Spacing,
+    shape: tuple[int, ...],
+) -> list[Any]:
+    """The cells under `object_columns`. The centroid and the box's two corners are in pixels of `shape`."""
+    places = (np.vstack([centroid, box]) * spacing.along(len(shape)))[:, ::-1].ravel()
+    touches = bool((box[0] == 0).any() or (box[1] == shape).any())
+    return [
+        number,
+        owner.name,
+        owner.number,
+        *map(_rounded, (*sizes, *places, *means)),
+        touches,
+        spacing.unit,
+    ]
+
+
+def class_areas(
+    labels: np.ndarray, values: Iterable[int], stretch: "Stretch", window: tuple[slice, ...] = _WHOLE
+) -> np.ndarray:
+    """K x 2: the pixels that have each value, and the same weighed by their areas."""
+    masks = (labels == value for value in values)
+    return np.array([(np.count_nonzero(inside), stretch.pixels(inside, window)) for inside in masks])
 
 
 def summarise(
@@ -85,8 +115,8 @@ def summarise(
             "class": label.name,
             "class_number": label.number,
             "count": counts.get(label, 0),
-            size: rounded(area * pixel),
-            "share": rounded(pixels / max(known, 1)),
+            size: _rounded(area * pixel),
+            "share": _rounded(pixels / max(known, 1)),
             "unit": spacing.unit,
         }
         for label, (pixels, area) in zip(classes, areas, strict=True)
@@ -106,7 +136,7 @@ class Stretch:
             for size in shape[-2:]
         )
 
-    def pixels(self, inside: np.ndarray, window: tuple[slice, ...] = (slice(None),) * 2) -> float:
+    def pixels(self, inside: np.ndarray, window: tuple[slice, ...] = _WHOLE) -> float:
         """The count of a window's pixels that are `inside`, each weighed by its area."""
         if self._grid is None:
             return int(np.count_nonzero(inside))
@@ -123,17 +153,17 @@ class Stretch:
         return self._rows[round(point[-2])] @ self._grid @ self._columns[round(point[-1])]
 
 
-def boundary_size(region: Any, sizes: np.ndarray) -> float:
+def boundary_size(mask: np.ndarray, sizes: np.ndarray) -> float:
     """The perimeter or surface area. `regionprops` has the first for square pixels only."""
     if len(sizes) == 2 and np.isclose(sizes[0], sizes[1], rtol=1e-2, atol=0):
-        return float(region.perimeter * sizes.mean())
-    padded = np.pad(region.image, 1).astype(np.float32)
+        return float(perimeter(mask, 4) * sizes.mean())
+    padded = np.pad(mask, 1).astype(np.float32)
     if len(sizes) == 3:
         return float(mesh_surface_area(*marching_cubes(padded, 0.5, spacing=tuple(sizes))[:2]))
     steps = np.concatenate([np.diff(contour, axis=0) for contour in find_contours(padded, 0.5)])
     return float(np.linalg.norm(steps * sizes, axis=1).sum())
 
 
-def rounded(value: float) -> float:
+def _rounded(value: float) -> float:
     """Without the noise of floating point, as in 0.30000000000000004."""
     return float(f"{value:.10g}")

@@ -51,7 +51,9 @@ class Objects(NamedTuple):
             columns, found = measure_objects(self.numbered[frame], self.owners, self.spacing, *values)
             rows += [row | {"frame": number} for row in found] if frame else found
         columns += ("frame",) * bool(self.frames)
-        areas = class_areas(self.labels, self.classes, Stretch(self.spacing, shape))
+        areas = class_areas(
+            self.labels, [label.number for label in self.classes], Stretch(self.spacing, shape)
+        )
         known, axes = self.labels.size - self.missing, len(shape) - len(self.frames)
         summary = summarise(areas, known, self.classes, Counter(self.owners), self.spacing, axes)
         return Measurements(self.numbered, rows, columns, summary, self.spacing, self.axes)

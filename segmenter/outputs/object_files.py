@@ -3,7 +3,10 @@
 import csv
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,7 @@ from segmenter.outputs.files import ENDINGS
 from segmenter.outputs.layers import Layer, Origin
 from segmenter.outputs.measurements import Measurements, Row
 from segmenter.outputs.placing import numbered_names
+from segmenter.outputs.polygons import on_the_map
 from segmenter.outputs.stack_files import write_tiff
 from segmenter.outputs.writing import write_layer
 
@@ -46,10 +50,29 @@ def write_objects(
     write_tiff(layer, paths["objects"], origin, tiled, [(_SUMMARY_TAG, "s", 0, json.dumps(summary), True)])
 
 
-def write_outlines(collection: dict[str, Any], path: Path, stamp: Stamp) -> None:
-    """Write GeoJSON, with the stamp as a foreign member."""
-    with atomic_path(path) as temporary:
-        temporary.write_text(json.dumps({**collection, "source": str(stamp)}, separators=(",", ":")))
+def write_outline_files(collection: dict[str, Any], paths: dict[str, Path], origin: Origin) -> None:
+    """Write GeoJSON in pixels, and for a map in its coordinates too. The features are passed through once."""
+    with ExitStack() as stack:
+        writers = [stack.enter_context(_geojson(collection, paths["outlines"], origin.stamp))]
+        if (place := origin.scale.place) and "map_outlines" in paths:
+            head = {"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": place.crs}}}
+            on_map = stack.enter_context(_geojson(head, paths["map_outlines"], origin.stamp))
+            writers.append(lambda found: on_map(on_the_map(found, place)))
+        for found in collection["features"]:
+            for write in writers:
+                write(found)
+
+
+@contextmanager
+def _geojson(head: dict[str, Any], path: Path, stamp: Stamp) -> Iterator[Callable[[dict[str, Any]], object]]:
+    """Gives a function that adds a feature. The stamp is a foreign member."""
+    text, commas = partial(json.dumps, separators=(",", ":")), chain([""], repeat(","))
+    with atomic_path(path) as temporary, temporary.open("w") as file:
+        file.write(
+            text({key: item for key, item in head.items() if key != "features"})[:-1] + ',"features":['
+        )
+        yield lambda found: file.write(next(commas) + text(found))
+        file.write(f'],"source":{text(str(stamp))}}}')
 
 
 def summary_path(folder: Path) -> Path:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from segmenter.errors import SegmenterError
 from segmenter.io.axes import settled
+from segmenter.io.block_store import blocks_folder
 from segmenter.io.finding import Found, Listed, absolute_path
 from segmenter.io.opening import open_source
 from segmenter.io.provenance import Stamp, is_own_output, read_stamp
@@ -68,7 +69,7 @@ def numbered_names(name: str) -> Iterator[str]:
 
 def is_done(image: Path, outputs: Outputs) -> bool:
     """Whether the files that `place_outputs` chose are all there, and the image has not changed since."""
-    if not all(map(os.path.exists, outputs.paths.values())):
+    if not all(map(os.path.exists, outputs.paths.values())) or os.path.lexists(blocks_folder(outputs.stem)):
         return False
     contents = {stamp.content for path in outputs.paths.values() if (stamp := read_stamp(path))} - {""}
     return not contents or contents == {outputs.stamp(image).content}

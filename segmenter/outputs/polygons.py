@@ -1,5 +1,6 @@
 """Numbered objects as GeoJSON polygons that follow the edges of their pixels."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -20,31 +21,42 @@ def feature_collection(
     Coordinates are x and y in pixels from the image's top left corner. In a volume, an object has a feature
     on each of its slices.
     """
-    features = []
-    for page in np.ndindex(objects.shape[:-2]):
-        plane = objects[page]
-        for number, box in enumerate(ndimage.find_objects(plane), 1):
-            if box is None:
-                continue
-            polygons = trace_polygons(plane[box] == number, (box[1].start, box[0].start))
-            geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": polygons}
-            if len(polygons) == 1:
-                geometry = {"type": "Polygon", "coordinates": polygons[0]}
-            if page:
-                geometry["plane"] = {"c": -1, "z": 0, "t": 0} | dict(zip(axes.lower(), page, strict=False))
-            owner = owners[number - 1]
-            properties = {
-                "objectType": "annotation",
-                "classification": {"name": owner.name, "color": list(owner.colour)},
-                "metadata": {"object": str(number), "class_number": str(owner.number)},
-            }
-            features.append({"type": "Feature", "geometry": geometry, "properties": properties})
+    features = [
+        feature(
+            objects[page][box] == number, (box[1].start, box[0].start), number, owners[number - 1], page, axes
+        )
+        for page in np.ndindex(objects.shape[:-2])
+        for number, box in enumerate(ndimage.find_objects(objects[page]), 1)
+        if box is not None
+    ]
+    return collection_of(features, background)
+
+
+def collection_of(features: Iterable[dict[str, Any]], background: Label | None) -> dict[str, Any]:
     rest = {"background_number": background.number} if background and background.number else {}
     return {"type": "FeatureCollection", **rest, "features": features}
 
 
-def on_the_map(collection: dict[str, Any], place: Place) -> dict[str, Any]:
-    """A `feature_collection` in the map's coordinates, with plain properties for a table of attributes."""
+def feature(
+    mask: np.ndarray, origin: tuple[int, int], number: int, owner: Label, page: tuple[int, ...], axes: str
+) -> dict[str, Any]:
+    """Of one object on one page. The first two arguments are those of `trace_polygons`."""
+    polygons = trace_polygons(mask, origin)
+    geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": polygons}
+    if len(polygons) == 1:
+        geometry = {"type": "Polygon", "coordinates": polygons[0]}
+    if page:
+        geometry["plane"] = {"c": -1, "z": 0, "t": 0} | dict(zip(axes.lower(), page, strict=False))
+    properties = {
+        "objectType": "annotation",
+        "classification": {"name": owner.name, "color": list(owner.colour)},
+        "metadata": {"object": str(number), "class_number": str(owner.number)},
+    }
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def on_the_map(found: dict[str, Any], place: Place) -> dict[str, Any]:
+    """A `feature` in the map's coordinates, with plain properties for a table of attributes."""
     matrix = np.reshape(place.transform, (2, 3))
 
     def moved(nested: list[Any]) -> list[Any]:
@@ -52,18 +64,13 @@ def on_the_map(collection: dict[str, Any], place: Place) -> dict[str, Any]:
             return list(map(moved, nested))
         return list((np.array(nested) @ matrix[:, :2].T + matrix[:, 2]).tolist())
 
-    features = [
-        {
-            "type": "Feature",
-            "geometry": feature["geometry"] | {"coordinates": moved(feature["geometry"]["coordinates"])},
-            "properties": {"class": about["classification"]["name"]}
-            | {key: int(number) for key, number in about["metadata"].items()},
-        }
-        for feature in collection["features"]
-        for about in [feature["properties"]]
-    ]
-    crs = {"type": "name", "properties": {"name": place.crs}}
-    return {"type": "FeatureCollection", "crs": crs, "features": features}
+    geometry, about = found["geometry"], found["properties"]
+    return {
+        "type": "Feature",
+        "geometry": geometry | {"coordinates": moved(geometry["coordinates"])},
+        "properties": {"class": about["classification"]["name"]}
+        | {key: int(number) for key, number in about["metadata"].items()},
+    }
 
 
 def trace_polygons(mask: np.ndarray, origin: tuple[int, int] = (0, 0)) -> list[list[Ring]]:

@@ -3,11 +3,13 @@
 import multiprocessing
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController, threadpool_limits
@@ -19,6 +21,7 @@ Report = Callable[[str, float], None]
 """Called with what is being done, and the share of the whole job that is finished."""
 _thread_pools = cache(ThreadpoolController)
 _this_thread = threading.local()
+_watched: ContextVar["Step"] = ContextVar("watched")
 
 
 def cores() -> int:
@@ -39,6 +42,11 @@ def one_thread() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1)
 
 
+def watched() -> "Step":
+    """The step to which the segmenting of one image reports. By default it tells nobody."""
+    return _watched.get(Step())
+
+
 @dataclass(frozen=True)
 class Step:
     """The part of a job from share `start` to share `end`."""
@@ -56,15 +64,27 @@ class Step:
 
     def split(self, *costs: float) -> list["Step"]:
         """Consecutive parts, in proportion to their expected costs."""
+        total = sum(costs)
         marks = [
-            self.start + (self.end - self.start) * sum(costs[:i]) / sum(costs) for i in range(len(costs) + 1)
+            self.start + (self.end - self.start) * spent / total for spent in accumulate(costs, initial=0)
         ]
         return [replace(self, start=marks[i], end=marks[i + 1]) for i in range(len(costs))]
 
-    def reach(self, share: float) -> None:
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Within this, `watched` gives this step."""
+        token = _watched.set(self)
+        try:
+            yield
+        finally:
+            _watched.reset(token)
+
+    def reach(self, share: float, detail: str = "") -> None:
         """Say that `share` of this step is done."""
         if self.report:
-            self.report(self.name, self.start + share * (self.end - self.start))
+            self.report(
+                self.name + f": {detail}" * bool(detail), self.start + share * (self.end - self.start)
+            )
 
     def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
         """The results in order, computed on threads."""

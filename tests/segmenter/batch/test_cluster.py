@@ -1,11 +1,19 @@
 import json
 import time
 from functools import partial
+from itertools import count
 from operator import call
+from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 
 from segmenter.batch.running import run_all
+from segmenter.batch.waiting import Waiting
+from segmenter.energy import tiles
+from segmenter.io.images import read_image
+from segmenter.methods.large import choosing
 
 distributed = pytest.importorskip("distributed")
 
@@ -52,6 +60,29 @@ def test_a_worker_ended_mid_run_loses_nothing(cluster):
     assert not victim.is_alive()
     assert sorted(item.position for item in done) == list(range(30))
     assert {item.error for item in done} == {None}
+
+
+def test_the_blocks_of_one_image_spread_and_survive_a_lost_worker(cli, cluster, drawings, tiny_model, tmp_path, monkeypatch):
+    monkeypatch.chdir(drawings.write_dataset(tmp_path, 1))
+    tifffile.imwrite("a.tif", np.tile(read_image(next(Path("images").iterdir())), (2, 2, 1)), tile=(32, 32))
+    monkeypatch.setattr(choosing, "PIXELS", 1)
+    monkeypatch.setattr(tiles, "BLOCK", 50)
+    monkeypatch.setattr(tiles, "MARGIN", 8)
+    words = "a.tif", "--model", tiny_model, "--keep-scale", "--measure", "--json"
+    code, [line], _ = cli(*words, "-o", "here", "-j", 1)
+    assert code == 0 and json.loads(line)["blocks"] >= 6
+    victim, ended, calls = list(cluster.workers.values())[-1].process.process, Waiting.ended, count()
+
+    def losing_a_worker(self, position):
+        if next(calls) == 5:
+            victim._process.kill()
+        ended(self, position)
+
+    monkeypatch.setattr(Waiting, "ended", losing_a_worker)
+    assert cli(*words, "-o", "there", "--scheduler", cluster.scheduler_address)[0] == 0
+    assert not victim.is_alive()
+    for path in Path("here").iterdir():
+        assert path.read_bytes() == Path("there", path.name).read_bytes(), path
 
 
 def test_a_malformed_address_is_one_line(cli, drawings, tmp_path):

@@ -1,0 +1,1 @@
+"""The files and the objects of a result that lies on disk in blocks."""

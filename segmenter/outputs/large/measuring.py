@@ -1,0 +1,109 @@
+"""The table, the numbered objects and the outlines of a result in blocks."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from segmenter.arrays.spacing import Spacing, as_spacing
+from segmenter.arrays.tiling import Index, Tiling, Window, page_window, size_of
+from segmenter.batch.running import Workers
+from segmenter.io.block_store import BlockStore
+from segmenter.io.tables import write_table
+from segmenter.outputs.background import find_background
+from segmenter.outputs.large.joining import Joined
+from segmenter.outputs.large.pieces import OVERLAP, SPLIT_MARGINS, Counting
+from segmenter.outputs.large.stored import StoredResult
+from segmenter.outputs.layers import Origin
+from segmenter.outputs.object_files import write_objects, write_outline_files
+from segmenter.outputs.polygons import collection_of, feature
+from segmenter.support.progress import Step
+
+LARGEST_OUTLINE = 2**24
+"""An object whose box has more pixels on a page is outlined block by block."""
+
+
+def count_objects(
+    result: StoredResult,
+    pixel_size: Spacing | None,
+    split: bool,
+    background: str | None,
+    workers: Workers,
+    step: Step,
+) -> Joined:
+    """The arguments are those of `find_objects`."""
+    blocks, division = result.blocks, result.blocks.division
+    source, axes = division.image.source, division.axes
+    spacing = as_spacing(pixel_size or source.scale().measured_spacing(source.name, axes))
+    channels = division.image.read((slice(0, 1),) * len(division.shape))[0].channels
+    key = hashlib.sha256(repr((pixel_size, split, background)).encode()).hexdigest()[:16]
+    tiling = Tiling(
+        division.shape, [division.counting_side()] * axes, SPLIT_MARGINS[axes] if split else OVERLAP
+    )
+    store, rest = BlockStore(blocks.store.folder.with_name(key)), find_background(result.legend, background)
+    counting, step = (
+        Counting(blocks, store, tiling, rest, spacing, split, channels),
+        step.named("Counting objects"),
+    )
+    todo = [index for index in tiling.in_order() if not store.has(index)]
+    for done, _ in enumerate(workers.run(counting, todo), 1):
+        step.reach(done / len(todo))
+    return Joined(counting)
+
+
+def write_joined(joined: Joined, result: StoredResult, paths: dict[str, Path], origin: Origin) -> None:
+    """Those of the files that `paths` names."""
+    counting = joined.counting
+    if "table" in paths:
+        write_table(paths["table"], *joined.table())
+        summary, origin = joined.summary(result.totals.known), origin._replace(spacing=counting.spacing)
+        write_objects(joined.layer(result.axes), summary, paths, origin, tiled=True)
+    if "outlines" in paths:
+        rest = None if counting.background is None else counting.classes[counting.background]
+        write_outline_files(collection_of(_features(joined, result.axes), rest), paths, origin)
+
+
+def _features(joined: Joined, axes: str) -> Iterator[dict[str, Any]]:
+    layer = joined.layer(axes)
+    pages, shape = np.ndindex(layer.shape[:-2]), layer.shape[-2:]
+    if math.prod(shape) <= LARGEST_OUTLINE:
+        readers = (plane.__getitem__ for slab in layer.slabs() for plane in slab)
+        for page, read in zip(pages, readers, strict=True):
+            yield from _page_features(joined, read, Tiling(shape, shape), page, axes)
+        return
+
+    def window(page: Index, at: Window) -> np.ndarray:
+        return layer.values[page_window(page, *at)][(0,) * len(page)]
+
+    for page in pages:
+        tiling = Tiling(shape, joined.counting.tiling.sides[-2:])
+        yield from _page_features(joined, partial(window, page), tiling, page, axes)
+
+
+def _page_features(
+    joined: Joined, read: Callable[[Window], np.ndarray], tiling: Tiling, page: Index, axes: str
+) -> Iterator[dict[str, Any]]:
+    traced = set[int]()
+    for core in (tiling[index].core for index in tiling.in_order()):
+        if not (numbers := np.unique((plane := read(core))[plane > 0])).size:
+            continue
+        boxes = ndimage.find_objects(np.searchsorted(np.append(0, numbers), plane))
+        for number, box in zip(numbers.tolist(), boxes, strict=True):
+            if number in traced:
+                continue
+            found = joined.objects[number - 1]
+            whole = tuple(map(slice, found["low"][-2:].tolist(), found["high"][-2:].tolist()))
+            if len(tiling.crossing(whole)) > 1 and math.prod(size_of(whole)) <= LARGEST_OUTLINE:
+                traced.add(number)
+                mask, corner = read(whole) == number, (whole[1].start, whole[0].start)
+            else:
+                mask, corner = (
+                    plane[box] == number,
+                    (core[1].start + box[1].start, core[0].start + box[0].start),
+                )
+            yield feature(mask, corner, number, joined.counting.classes[found["kind"]], page, axes)
