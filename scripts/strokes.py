@@ -25,7 +25,7 @@ def hasty_box(mask: np.ndarray, looseness: float, rng: np.random.Generator) -> t
 
 def sparse_strokes(mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One straight stroke in the object and three spread around it."""
-    inside, outside = _depth(mask), _depth(~mask)
+    inside, outside = depth_in(mask), depth_in(~mask)
     strokes = np.zeros(mask.shape, np.uint8)
     size = np.sqrt(mask.size)
     _straight(strokes, OBJECT, inside > 0.3 * inside.max(), inside > 0.7 * inside.max(), 0.22 * size, rng)
@@ -41,7 +41,7 @@ def sparse_strokes(mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def dense_strokes(mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The skeleton of the object's main parts, and a broken line around it."""
-    size, inside = np.sqrt(mask.size), _depth(mask)
+    size, inside = np.sqrt(mask.size), depth_in(mask)
     body = ndimage.gaussian_filter(mask.astype(float), size * rng.uniform(0.01, 0.03)) > 0.55
     strokes = np.zeros(mask.shape, np.uint8)
     strokes[(skeletonize(body) & (inside > 3)) | (inside == inside.max())] = OBJECT
@@ -56,7 +56,7 @@ def short_strokes(truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Classes, or -1: two short strokes well inside each class that has a fifth of a percent of the image."""
     marks = np.full_like(truth, -1)
     for value in np.flatnonzero(np.bincount(truth[truth >= 0]) > 0.002 * truth.size):
-        depth = _depth(truth == value)
+        depth = depth_in(truth == value)
         for place in rng.choice(np.argwhere(depth >= np.quantile(depth[depth > 0], 0.7)), 2):
             marks[_short(depth, tuple(place), rng)] = value
     return marks
@@ -69,7 +69,7 @@ def correction(
     wrong = np.where(labels != truth, truth, -1)
     if wrong.max() < 0:
         return marks
-    depth = max((_depth(wrong == value) for value in np.unique(wrong[wrong >= 0])), key=np.max)
+    depth = max((depth_in(wrong == value) for value in np.unique(wrong[wrong >= 0])), key=np.max)
     return np.where(_short(depth, np.unravel_index(depth.argmax(), depth.shape), rng), truth, marks)
 
 
@@ -84,8 +84,11 @@ def _short(depth: np.ndarray, place: tuple[int, ...], rng: np.random.Generator) 
     return parts == parts[place]
 
 
-def _depth(mask: np.ndarray) -> np.ndarray:
-    return ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
+def depth_in(mask: np.ndarray) -> np.ndarray:
+    depths = np.zeros(mask.shape)
+    for window in ndimage.find_objects(mask.astype(np.uint8)):
+        depths[window] = ndimage.distance_transform_edt(np.pad(mask[window], 1))[1:-1, 1:-1]
+    return depths
 
 
 def _straight(

@@ -9,21 +9,25 @@ from segmenter.errors import SegmenterError, UsageError
 
 if TYPE_CHECKING:
     from segmenter.labelled.dataset import open_dataset
+    from segmenter.methods.sam.selection import EncodedImage, Selection
     from segmenter.model import Model, load_model
     from segmenter.outputs.measurements import Measurements
     from segmenter.outputs.measuring import measure, outlines, split_touching
-    from segmenter.pipeline import refine, segment
+    from segmenter.pipeline import encode, refine, segment
     from segmenter.result import Result
     from segmenter.scoring.evaluation import evaluate
     from segmenter.training.run import train
 
 __version__ = "0.2.0"
 __all__ = [
+    "EncodedImage",
     "Measurements",
     "Model",
     "Result",
     "SegmenterError",
+    "Selection",
     "UsageError",
+    "encode",
     "evaluate",
     "load_model",
     "measure",
@@ -37,9 +41,12 @@ __all__ = [
 
 # Imported on first use, so that `segment --help` does not wait for NumPy and Numba.
 _HOMES = {
+    "EncodedImage": "methods.sam.selection",
     "Measurements": "outputs.measurements",
     "Model": "model",
     "Result": "result",
+    "Selection": "methods.sam.selection",
+    "encode": "pipeline",
     "evaluate": "scoring.evaluation",
     "load_model": "model",
     "measure": "outputs.measuring",

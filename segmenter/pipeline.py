@@ -1,20 +1,26 @@
 """The functions that programs call."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from segmenter.arrays.spacing import PixelSize, as_spacing
+from segmenter.channels.preparing import own_levels
 from segmenter.errors import UsageError
 from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
 from segmenter.io.opening import Reading
 from segmenter.io.probabilities import ProbabilitySource
 from segmenter.methods.base import Method
 from segmenter.methods.external import External
-from segmenter.methods.interactive import Box, Interactive
+from segmenter.methods.interactive import Box
+from segmenter.methods.marked import from_marks
+from segmenter.methods.pages import read_page
 from segmenter.methods.trained import Trained
 from segmenter.methods.usual import suited
 from segmenter.model import ModelSource, load_model
 from segmenter.result import Result
+
+if TYPE_CHECKING:
+    from segmenter.methods.sam.selection import EncodedImage
 
 
 def segment(
@@ -24,6 +30,10 @@ def segment(
     class_name: str | int | None = None,
     scribbles: ImageSource | None = None,
     box: Box | None = None,
+    clicks: Sequence[Sequence[float]] = (),
+    clicks_outside: Sequence[Sequence[float]] = (),
+    sam: bool = False,
+    page: int | None = None,
     everywhere: bool = False,
     energy: str = "regions",
     seed: int = 0,
@@ -40,10 +50,14 @@ def segment(
 
     Args:
         image: A path, a Pillow image, or an array of H x W (x channels); for a stack, Z comes first.
-        model: "scene", "foreground", a model file or a `Model`. Not used with scribbles or a box.
+        model: "scene", "foreground", a model file or a `Model`. Not used with any of the marks.
         class_name: One class of the model, to be found exactly against all the others, as 1 against 0.
         scribbles: Strokes that mark some pixels of each class, in the same forms as `image`.
         box: X0, Y0, X1, Y1 around the object; X1 and Y1 are the first column and row outside it.
+        clicks: X, Y of pixels on the object, which SAM then finds. `encode` takes them one by one.
+        clicks_outside: X, Y of pixels that are not on it.
+        sam: Use SAM for a box or scribbles too.
+        page: Which slice or frame of a stack the marks are on, from 1.
         everywhere: Find all that looks like the scribbles, not only the objects that they touch.
         energy: "unary", "pairwise" (plus the grid) or "regions" (plus the grid and regions).
         seed: Places the regions.
@@ -59,9 +73,12 @@ def segment(
             `edges="contrast"` for the paper's plain grid and regions.
     """
     method: Method
-    if everywhere and (scribbles is None or box is not None):
-        raise UsageError("everywhere needs scribbles, and does not go with a box")
-    if scribbles is None and box is None:
+    clicked = bool(len(clicks) or len(clicks_outside))
+    if everywhere and (scribbles is None or box is not None or clicked or sam or page is not None):
+        raise UsageError("everywhere needs scribbles, and does not go with a box, clicks, sam or page")
+    if scribbles is None and box is None and not clicked:
+        if sam or page is not None:
+            raise UsageError("sam and page need clicks, a box or scribbles")
         method = Trained(
             model=load_model(model),
             only=class_name,
@@ -73,7 +90,7 @@ def segment(
         )
     elif class_name is not None or keep_scale or stack:
         raise UsageError(
-            "class_name, stack and keep_scale need a model; they do not go with scribbles or a box"
+            "class_name, stack and keep_scale need a model; they do not go with clicks, scribbles or a box"
         )
     elif everywhere and scribbles is not None:
         from segmenter.methods.everywhere import Everywhere  # SciPy's linear algebra is slow to import
@@ -82,12 +99,32 @@ def segment(
             scribbles=scribbles, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings
         )
     else:
-        method = Interactive(
-            scribbles=scribbles, box=box, max_pixels=max_pixels, energy=energy, seed=seed, changes=settings
-        )
+        marks: dict[str, Any] = {"scribbles": scribbles, "box": box, "page": page, "max_pixels": max_pixels}
+        method = from_marks(clicks, clicks_outside, sam, **marks, energy=energy, seed=seed, changes=settings)
     reading = Reading(axes, max_pixels, None if pixel_size is None else as_spacing(pixel_size), series)
     method, image = suited(method, image, reading)
     return method.load(image, reading).segment().above(min_confidence)
+
+
+def encode(
+    image: ImageSource,
+    *,
+    axes: str | None = None,
+    series: int | None = None,
+    page: int | None = None,
+    energy: str = "regions",
+    seed: int = 0,
+    max_pixels: float = DEFAULT_MAX_PIXELS,
+    **settings: Any,
+) -> "EncodedImage":
+    """Let SAM see an image once, so that each `click` and `box` on the result is answered quickly.
+
+    The arguments are those of `segment`.
+    """
+    from segmenter.methods.sam.selection import EncodedImage
+
+    source = read_page(image, Reading(axes, max_pixels, series=series), page)
+    return EncodedImage(own_levels(source), source.missing, energy, seed, settings).prepare()
 
 
 def refine(

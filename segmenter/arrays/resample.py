@@ -52,6 +52,25 @@ def resize_plane(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.array(Image.fromarray(plane).resize((shape[1], shape[0]), Image.Resampling.BILINEAR))
 
 
+def resample_plane(
+    plane: np.ndarray, source: Window, target: Window, shape: tuple[int, ...], fill: float = 0.0
+) -> np.ndarray:
+    """A plane over an image's `source` window, as `shape` over the `target` one. Beyond it is `fill`."""
+    resampled, places, ends = np.full(shape[:2], fill, np.float32), [], []
+    for old, new, cells, count in zip(source, target, plane.shape, shape, strict=False):
+        step = (new.stop - new.start) / count
+        first, last = (min(max(round((end - new.start) / step), 0), count) for end in (old.start, old.stop))
+        places.append(slice(first, last))
+        shares = [(new.start + end * step - old.start) / (old.stop - old.start) for end in (first, last)]
+        ends.append(np.clip(shares, 0, 1) * cells)
+    if (part := resampled[tuple(places)]).size:
+        (top, bottom), (left, right) = ends
+        picture = Image.fromarray(np.ascontiguousarray(plane, np.float32))
+        size, box = (part.shape[1], part.shape[0]), (left, top, right, bottom)
+        part[:] = np.asarray(picture.resize(size, Image.Resampling.BILINEAR, box))
+    return resampled
+
+
 def resize_planes(planes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Resize each plane of K x H x W."""
     return np.stack([resize_plane(plane, shape) for plane in planes])

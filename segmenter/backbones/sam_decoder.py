@@ -14,7 +14,7 @@ from segmenter.backbones.sam import BACKBONE as ENCODER
 from segmenter.backbones.sam import WIDTH
 from segmenter.backbones.weights import Arrays
 
-SIDE = 1024
+SIDE, CELLS = 1024, 64
 OUTSIDE, INSIDE, TOP_LEFT, BOTTOM_RIGHT, PADDING = range(5)
 """The kinds of point. A box is its two corners, which come before any clicks."""
 HEADS, MASKS = 8, 4
@@ -27,7 +27,6 @@ class Masks(NamedTuple):
 
     logits: np.ndarray  # 4 x h x w over the image's extent, at a quarter of the encoded size
     qualities: np.ndarray  # the IoU that SAM expects of each
-    tokens: np.ndarray  # 4 x WIDTH, from which each was made
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +47,15 @@ class Encoding:
     def decode(self, points: np.ndarray, kinds: np.ndarray, last: np.ndarray | None = None) -> Masks:
         """`points` are N x 2: x and y as shares of the image's sides. `last` is an earlier mask's logits."""
         earlier = np.zeros(self.fine.shape[:2]) if last is None else last.clip(-SUREST, SUREST)
+        grid = np.array(self.embedding.shape[1::-1])
+        # A smaller encoding stands for the middle of a full one, so that its cells are the usual step apart.
+        extent = grid / CELLS
         inputs = {
-            "points": np.vstack([points, (0, 0)]),
+            "points": (np.vstack([points, (0, 0)]) - 0.5) * extent + 0.5,
             "kinds": np.eye(PADDING + 1)[[*kinds, PADDING]],
             "last": earlier,
             "has_last": [last is not None],
-            "cells": (np.indices(self.embedding.shape[1::-1]).T + 0.5) / self.embedding.shape[1::-1],
+            "cells": (np.indices(tuple(grid)).T + 0.5 - grid / 2) / CELLS + 0.5,
         }
         floats = {name: np.ascontiguousarray(values, np.float32) for name, values in inputs.items()}
         return Masks(*DECODER.run(fine=self.fine, middle=self.middle, embedding=self.embedding, **floats))
@@ -174,11 +176,7 @@ def _write(graph: Graph, arrays: Arrays) -> list[str]:
     ]
     logits = add("MatMul", x, add("Transpose", add("Concat", *kernels, axis=0)))
     qualities = add("Sigmoid", writer.perceptron(quality, "mask_decoder.iou_prediction_head"))
-    return [
-        add("Transpose", logits, perm=(2, 0, 1)),
-        add("Squeeze", qualities, [0]),
-        add("Concat", *each, axis=0),
-    ]
+    return [add("Transpose", logits, perm=(2, 0, 1)), add("Squeeze", qualities, [0])]
 
 
 DECODER = Program((ENCODER.name, "decoder"), ENCODER.weights, _write)

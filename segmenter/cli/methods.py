@@ -16,18 +16,26 @@ def choose_method(options: Options) -> "Method":
     def given(*names: str) -> list[str]:
         flags = {"only": "class"}
         return [
-            f"--{flags.get(name, name).replace('_', '-')}" for name in names if options.get(name) is not None
+            f"--{flags.get(name, name).replace('_', '-')}"
+            for name in names
+            if options.get(name) not in (None, ())
         ]
 
-    sources = given("model", "only", "keep_scale", "stack"), given("probabilities"), given("scribbles", "box")
+    marks = given("scribbles", "box", "click", "click_outside")
+    sources = given("model", "only", "keep_scale", "stack"), given("probabilities"), marks
     if len(used := [flags[0] for flags in sources if flags]) > 1:
         raise UsageError(f"{used[0]} does not go with {used[1]}")
     if (stray := given("class_axis", "values")) and not sources[1]:
         raise UsageError(f"{stray[0]} describes --probabilities, which is missing")
+    extras = ["--sam"] * bool(options.get("sam")) + given("page")
+    if extras and not marks:
+        raise UsageError(f"{extras[0]} needs --click, --box or --scribbles")
     common, limit = shared.method_arguments(options), options["max_pixels"]
     if options.get("everywhere"):
         if not options["scribbles"] or options["box"]:
             raise UsageError("--everywhere needs --scribbles, and does not go with --box")
+        if others := marks[1:] + extras:
+            raise UsageError(f"--everywhere does not go with {others[0]}")
         from segmenter.methods.everywhere import Everywhere
 
         return Everywhere(scribbles=options["scribbles"], max_pixels=limit, **common)
@@ -42,10 +50,12 @@ def choose_method(options: Options) -> "Method":
             **common,
         )
     if sources[2]:
-        from segmenter.methods.interactive import Interactive
+        from segmenter.methods.marked import from_marks
 
         box = None if options["box"] is None else options["box"].split(",")
-        return Interactive(scribbles=options["scribbles"], box=box, max_pixels=limit, **common)
+        on, off = ([text.split(",") for text in options.get(name, ())] for name in ("click", "click_outside"))
+        common |= {"scribbles": options["scribbles"], "box": box, "page": options.get("page")}
+        return from_marks(on, off, bool(options.get("sam")), max_pixels=limit, **common)
     from segmenter.methods.trained import Trained
     from segmenter.model import load_model
     from segmenter.outputs.background import find_background

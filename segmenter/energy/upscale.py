@@ -1,6 +1,7 @@
 """Enlarging a label map so that its edges follow those of the larger image."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,17 +36,20 @@ def upscale_labels(labels: np.ndarray, image: np.ndarray, smoothing: float = 0.0
             round(width * (full[1] / width) ** (step / steps)),
         )
         pyramid.append(resize_image(pyramid[-1], shape))
+    return upscale_through(labels, pyramid[::-1], smoothing)
+
+
+def upscale_through(labels: np.ndarray, pyramid: list[np.ndarray], smoothing: float = 0.0) -> np.ndarray:
+    """As `upscale_labels`, with the image at each size at hand, from that of the labels up."""
     labels = np.ascontiguousarray(labels, dtype=np.int16)
-    small = pyramid.pop()
-    while pyramid:
-        large = pyramid.pop()
+    for small, large in pairwise(pyramid):
         enlarged = resize_labels(labels, large.shape).copy()
         near = near_boundary(labels)
         tolerance = near * np.float32(TOLERANCE)
         if smoothing:
             _add_variance(labels, small, GRAIN * smoothing, tolerance)
         _vote(labels, tolerance, small, large, enlarged)
-        labels, small = enlarged, large
+        labels = enlarged
     return labels
 
 

@@ -13,9 +13,11 @@ from segmenter.classes import Classes, object_classes
 from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
-from segmenter.io.opening import Reading, read_source
+from segmenter.io.opening import Reading
 from segmenter.io.scribbles import read_scribbles
+from segmenter.io.source import Source
 from segmenter.methods.base import Loaded, Method
+from segmenter.methods.pages import read_page
 from segmenter.methods.presets import preset
 from segmenter.settings import LARGEST_SOLVE, Settings
 
@@ -32,6 +34,7 @@ class Interactive(Method):
 
     scribbles: ImageSource | None = None
     box: Box | None = None
+    page: int | None = None  # of a stack, from 1
     max_pixels: float = DEFAULT_MAX_PIXELS
     marked: tuple[np.ndarray, Classes] | None = field(default=None, repr=False)  # `marks`, once read
 
@@ -41,7 +44,9 @@ class Interactive(Method):
             _corners(self.box)
 
     def load(self, image: ImageSource, reading: Reading) -> Loaded:
-        source = read_source(image, reading)
+        return self.loaded(read_page(image, reading, self.page))
+
+    def loaded(self, source: Source) -> Loaded:
         window = None if self.box is None else box_window(self.box, source.shape)
         marks, _ = marked = self.marks(source.shown(), window)
         # Without strokes on the object, all of the box stands in for it.

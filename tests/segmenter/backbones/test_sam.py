@@ -60,6 +60,12 @@ def decoded(encoding, name):
     return encoding.decode((np.array(points) + 0.5) / SIDE, kinds, last)
 
 
+@pytest.fixture(autouse=True)
+def small_sam(monkeypatch):
+    """As the oracle, which is set up for images of SIDE to be quick."""
+    monkeypatch.setattr("segmenter.backbones.sam_decoder.CELLS", SIDE // 16)
+
+
 @pytest.fixture(scope="module")
 def exact(sam_weights):
     return Encoding.of(IMAGE, (SIDE, SIDE), IN_FLOATS)

@@ -1,0 +1,1 @@
+"""Objects from clicks, boxes and scribbles, with SAM. `selection` is the way in."""
