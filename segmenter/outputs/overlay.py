@@ -1,4 +1,4 @@
-"""The photograph, tinted and outlined by class, with a legend."""
+"""The photograph, tinted and outlined by class, with names and a legend."""
 
 import importlib.util
 from functools import cache
@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from segmenter.arrays.neighbours import near_boundary
 from segmenter.arrays.resample import resize_image, resize_labels, shape_within
 from segmenter.classes import Classes
+from segmenter.outputs.legibility import distinct_colours, name_places
 from segmenter.result import Result
 
 MOST_PIXELS = 2_000_000
@@ -56,14 +57,17 @@ def draw_overlay(image: np.ndarray, result: Result, indices: np.ndarray | None =
     """
     indices = result.kept_indices if indices is None else indices
     shape = shape_within(image.shape, MOST_PIXELS)
-    picture = Image.fromarray(tint(resize_image(image, shape), resize_labels(indices, shape), result.legend))
+    indices = resize_labels(indices, shape)
+    classes = distinct_colours(indices, result.legend, list(result.shares))
+    picture = Image.fromarray(tint(resize_image(image, shape), indices, classes))
     size = max(12, min(picture.size) // 32)
+    _write_names(picture, indices, classes, size)
     font, gap, width = legend_font(size), size // 2, max(picture.width, 16 * size)
     entries = []
     x, y = gap, picture.height + gap
     for index, share in result.shares.items():
-        label = result.legend[index]
-        text = f"{' '.join(label.name.split())} {format_share(share)}"
+        label = classes[index]
+        text = f"{_one_line(label.name)} {format_share(share)}"
         length = size + gap + round(font.getlength(text))
         if x > gap and x + length > width:
             x, y = gap, y + size + gap
@@ -76,6 +80,20 @@ def draw_overlay(image: np.ndarray, result: Result, indices: np.ndarray | None =
         draw.rectangle((x, y, x + size - 1, y + size - 1), fill=colour, outline="black")
         draw.text((x + size + gap, y + size / 2), text, fill="black", font=font, anchor="lm")
     return canvas
+
+
+def _write_names(picture: Image.Image, indices: np.ndarray, classes: Classes, size: int) -> None:
+    font, draw = legend_font(size), ImageDraw.Draw(picture)
+    names = {
+        index: _one_line(classes[index].name) for index in np.unique(indices[indices >= 0][::7]).tolist()
+    }
+    extents = {index: (1.3 * size, font.getlength(name) + size / 2) for index, name in names.items()}
+    for index, y, x in name_places(indices, extents):
+        draw.text((x, y), names[index], "white", font, "mm", stroke_width=1 + size // 12, stroke_fill="black")
+
+
+def _one_line(name: str) -> str:
+    return " ".join(name.split())
 
 
 def format_share(share: float) -> str:
