@@ -1,5 +1,6 @@
 """A trained model: the classifier, the energy's settings and the calibration of confidence."""
 
+import logging
 import os
 from dataclasses import dataclass, field
 from functools import cache
@@ -11,10 +12,11 @@ import numpy as np
 from segmenter.channels.scaling import Scaling
 from segmenter.classes import Classes
 from segmenter.classifier.handmade.predictor import Classifier
+from segmenter.classifier.network.banks import DINOV2
 from segmenter.classifier.network.predictor import NetworkClassifier
 from segmenter.classifier.volume.predictor import VolumeClassifier
 from segmenter.energy.confidence import Calibration
-from segmenter.errors import SegmenterError, UsageError
+from segmenter.errors import SegmenterError, UsageError, WeightsError
 from segmenter.io import archive
 from segmenter.settings import Settings
 from segmenter.support.resources import bundled_models
@@ -105,6 +107,17 @@ def load_model(source: ModelSource = "scene") -> Model:
     if not np.isfinite(trial).all():
         raise SegmenterError(f"{path}: damaged model file: its scores are not finite")
     return model
+
+
+def usual_model(cutout: bool = False) -> str:
+    """The name of the best bundled model, or of its stand-in where the weights cannot be had."""
+    name, offline = ("subject", "foreground") if cutout else ("everyday", "scene")
+    try:
+        DINOV2.fetch()
+    except WeightsError as error:
+        logging.getLogger("segmenter").warning(f"Using --model {offline}, which is less accurate. {error}")
+        return offline
+    return name
 
 
 @cache

@@ -9,14 +9,14 @@ from segmenter.errors import UsageError
 from segmenter.io.images import DEFAULT_MAX_PIXELS, ImageSource
 from segmenter.io.opening import Reading
 from segmenter.io.probabilities import ProbabilitySource
-from segmenter.methods.base import Method
+from segmenter.methods.base import Method, Ready
 from segmenter.methods.external import External
 from segmenter.methods.interactive import Box
 from segmenter.methods.marked import from_marks
 from segmenter.methods.pages import read_page
 from segmenter.methods.trained import Trained
 from segmenter.methods.usual import suited
-from segmenter.model import ModelSource, load_model
+from segmenter.model import ModelSource, load_model, usual_model
 from segmenter.result import Result
 
 if TYPE_CHECKING:
@@ -43,6 +43,8 @@ def segment(
     series: int | None = None,
     pixel_size: PixelSize | None = None,
     min_confidence: float = 0.0,
+    cutout: bool = False,
+    soft_edges: bool = False,
     max_pixels: float = DEFAULT_MAX_PIXELS,
     **settings: Any,
 ) -> Result:
@@ -50,7 +52,7 @@ def segment(
 
     Args:
         image: A path, a Pillow image, or an array of H x W (x channels); for a stack, Z comes first.
-        model: "scene", "foreground", a model file or a `Model`. Not used with any of the marks.
+        model: A bundled model's name, a model file or a `Model`. Not used with any of the marks.
         class_name: One class of the model, to be found exactly against all the others, as 1 against 0.
         scribbles: Strokes that mark some pixels of each class, in the same forms as `image`.
         box: X0, Y0, X1, Y1 around the object; X1 and Y1 are the first column and row outside it.
@@ -68,6 +70,9 @@ def segment(
         series: Which of the file's series or positions, from 1. By default the first, with a notice.
         pixel_size: A volume's spacing along z, y and x, where it does not say.
         min_confidence: Less confident pixels are left unlabelled, as 255.
+        cutout: Also make `Result.cutout`, the subject on a transparent background. Unless a class is named,
+            "subject" then takes the place of "scene", or "foreground" where its weights cannot be had.
+        soft_edges: As `cutout`, with partly transparent hair, fur and blur.
         max_pixels: A larger image is refused.
         settings: Fields of `Settings` to change, such as `grid_weight` and `region_weight`; and
             `edges="contrast"` for the paper's plain grid and regions.
@@ -79,6 +84,8 @@ def segment(
     if scribbles is None and box is None and not clicked:
         if page is not None:
             raise UsageError("page needs clicks, a box or scribbles")
+        if (cutout or soft_edges) and model == "scene" and class_name is None:
+            model = usual_model(cutout=True)
         method = Trained(
             model=load_model(model),
             only=class_name,
@@ -104,7 +111,18 @@ def segment(
         method = from_marks(clicks, clicks_outside, sam, **marks, energy=energy, seed=seed, changes=settings)
     reading = Reading(axes, max_pixels, None if pixel_size is None else as_spacing(pixel_size), series)
     method, image = suited(method, image, reading)
-    return method.load(image, reading).segment().above(min_confidence)
+    return _result(method.load(image, reading), min_confidence, cutout, soft_edges)
+
+
+def _result(loaded: Ready, min_confidence: float, cutout: bool, soft_edges: bool) -> Result:
+    result = loaded.segment().above(min_confidence)
+    if not (cutout or soft_edges):
+        return result
+    if result.stack:
+        raise UsageError("a cut-out is for single images, not for stacks")
+    from segmenter.outputs.cutout import with_cutout
+
+    return with_cutout(result, loaded, soft_edges=soft_edges)
 
 
 def encode(
@@ -140,6 +158,8 @@ def refine(
     energy: str = "regions",
     seed: int = 0,
     min_confidence: float = 0.0,
+    cutout: bool = False,
+    soft_edges: bool = False,
     max_pixels: float = DEFAULT_MAX_PIXELS,
     **settings: Any,
 ) -> Result:
@@ -164,4 +184,5 @@ def refine(
         seed=seed,
         changes=settings,
     )
-    return method.load(image, Reading(axes, max_pixels, series=series)).segment().above(min_confidence)
+    loaded = method.load(image, Reading(axes, max_pixels, series=series))
+    return _result(loaded, min_confidence, cutout, soft_edges)

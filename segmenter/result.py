@@ -60,6 +60,8 @@ class Result:
         default=None, repr=False
     )  # where the image has no data; unlabelled too
     series: int | None = None  # which of its file's sources the image is, from 1
+    marks: np.ndarray | None = field(default=None, repr=False)  # the `indices` that the user fixed, or -1
+    cutout: np.ndarray | None = field(default=None, repr=False)  # H x W x 4 bytes, if it was asked for
 
     def without(self, missing: np.ndarray | None) -> "Result":
         """The same result, with these pixels unlabelled and of no confidence."""

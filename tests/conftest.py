@@ -98,7 +98,7 @@ def cli(capsys):
     def run(*words, fallback=False):
         code = main([str(word) for word in words])
         out, err = capsys.readouterr()
-        passed_over = (MESSAGE,) if fallback else (MESSAGE, "Using --features network")
+        passed_over = (MESSAGE,) if fallback else (MESSAGE, "Using --features network", "Using --model")
         return code, out.splitlines(), [line for line in err.splitlines() if not line.startswith(passed_over)]
 
     return run

@@ -11,15 +11,14 @@ from segmenter.arrays.resample import resize_plane
 from segmenter.cli.measuring import Measuring
 from segmenter.energy.problem import Problem
 from segmenter.errors import SegmenterError, TooLargeError
-from segmenter.io.images import with_alpha
 from segmenter.io.opening import Reading
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS, notice
 from segmenter.io.provenance import Stamp
 from segmenter.methods.base import Loaded, Method
 from segmenter.methods.usual import suited
+from segmenter.outputs.cutout import with_cutout
 from segmenter.outputs.files import (
     Outputs,
-    cutout_picture,
     grey_picture,
     save_png,
     write_probabilities,
@@ -46,6 +45,7 @@ class Job:
     measuring: Measuring = field(default_factory=Measuring)
     min_confidence: float = 0.0
     axes: str | None = None
+    soft_edges: bool = False
 
     def reading(self, outputs: Outputs) -> Reading:
         return Reading(self.axes, self.max_pixels, self.measuring.pixel_size, outputs.series)
@@ -67,10 +67,8 @@ class Job:
         result, image, source = result.above(self.min_confidence), loaded.picture, loaded.source
         if result.missing is not None and result.missing.all():
             notice(f"{source.name}: has no data in any pixel, so none is labelled")
-        if cutout := paths.pop("cutout", None):
-            shown = with_alpha(source)
-            shown = shown if shown is not None else source.shown() if source.display.has_table else image
-            save_png(cutout_picture(shown, result, self.background), cutout, stamp)
+        if "cutout" in paths:
+            result = with_cutout(result, loaded, self.background, self.soft_edges)
         write_result(image, result, paths, Origin(stamp, source.scale(), reading.spacing))
         if paths.keys() & {"table", "outlines"}:
             return describe(result) | {

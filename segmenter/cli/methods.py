@@ -59,15 +59,13 @@ def choose_method(options: Options) -> "Method":
         common |= {"scribbles": options["scribbles"], "box": box, "page": options.get("page")}
         return from_marks(on, off, bool(options.get("sam")), max_pixels=limit, **common)
     from segmenter.methods.trained import Trained
-    from segmenter.model import load_model
+    from segmenter.model import load_model, usual_model
     from segmenter.outputs.background import find_background
 
-    # A cut-out needs a subject, which the scene model has only once a class is named.
-    model = load_model(
-        options["model"] or ("foreground" if options["cutout"] and not options["only"] else "scene")
-    )
+    name = options["model"] or usual_model(options["cutout"] and not options["only"])
     method = Trained(
-        model=model,
+        model=load_model(name),
+        name=name,
         only=options["only"],
         keep_scale=options["keep_scale"],
         stack=options.get("stack"),
@@ -80,6 +78,6 @@ def choose_method(options: Options) -> "Method":
     find_background(method.classes, options.get("background"))  # a wrong name fails before the work
     if len(method.classes) > 2 and (needy := [flag for flag in ("cutout", "save_smoothed") if options[flag]]):
         raise UsageError(
-            f"--{needy[0].replace('_', '-')} needs two classes: add --class NAME, or use --model foreground"
+            f"--{needy[0].replace('_', '-')} needs two classes: add --class NAME, or use --model subject"
         )
     return method

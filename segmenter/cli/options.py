@@ -34,7 +34,11 @@ seed = click.option(
     "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Decides every random choice."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
-model = click.option("--model", metavar="NAME|PATH", help="scene (the default), foreground, or a model file.")
+model = click.option(
+    "--model",
+    metavar="NAME|PATH",
+    help="scene (the default), everyday, subject, foreground, or a model file.",
+)
 only = click.option(
     "--class", "only", metavar="NAME", help="Find this one class against all others, exactly."
 )

@@ -40,7 +40,11 @@ MUCH_UNSURE = 0.1
 @click.command(epilog=_OTHERS)
 @click.argument("inputs", nargs=-1, required=True, metavar="IMAGE_OR_FOLDER...")
 @click.option("-o", "--output", type=PATH, metavar="DIR", help="Where to write (default: beside each image).")
-@shared.model
+@click.option(
+    "--model",
+    metavar="NAME|PATH",
+    help="everyday (the default), subject (that of --cutout), scene, foreground, or a model file.",
+)
 @shared.only
 @click.option("--probabilities", type=PATH, help="Refine these class probabilities, logits or rough mask.")
 @click.option(
@@ -74,6 +78,9 @@ MUCH_UNSURE = 0.1
     help="Leave less confident pixels unlabelled, as 255.",
 )
 @click.option("--cutout", is_flag=True, help="Also write the subject on a transparent background.")
+@click.option(
+    "--soft-edges", is_flag=True, help="A cut-out in which hair, fur and blur are partly transparent."
+)
 @click.option("--background", metavar="NAME", help="The class that is no object, if not called background.")
 @click.option(
     "--measure", is_flag=True, help="Also write a table of the objects, and an image that numbers them."
@@ -108,6 +115,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     from segmenter.support.compiling import announce_compilation
 
     announce_compilation()
+    options = options | {"cutout": options["cutout"] or options.get("soft_edges")}
     if options["scheduler"]:  # its workers have another working folder
         options = options | {key: path.absolute() for key, path in options.items() if isinstance(path, Path)}
     method, axes = choose_method(options), options.get("axes") and check_axes(options["axes"])
@@ -146,11 +154,17 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
                 measuring,
                 options.get("min_confidence") or 0,
                 axes,
+                bool(options.get("soft_edges")),
             ),
             items,
             list(map(_name, items)),
         ):
-            _show(items[position], record, options["as_json"], brief=len(items) > 1)
+            _show(
+                items[position],
+                {"model": getattr(method, "name", None)} | record,
+                options["as_json"],
+                brief=len(items) > 1,
+            )
     finally:
         for name, message in batch.failures if options["as_json"] else ():
             say_json({"image": name, "error": message})

@@ -266,9 +266,10 @@ class Problem:
                 confidence[marks >= 0] = 1
         unused = {"unary": ("grid", "regions"), "pairwise": ("regions",)}.get(energy, ())
         seconds = {stage: time for stage, time in self.seconds.items() if stage not in unused}
-        return Result(indices, confidence, self.belief.classes, energy, solution.outcome, seconds).without(
-            self.missing
+        result = Result(
+            indices, confidence, self.belief.classes, energy, solution.outcome, seconds, marks=marks
         )
+        return result.without(self.missing)
 
 
 def _plausible(belief: Belief) -> np.ndarray:

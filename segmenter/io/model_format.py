@@ -31,8 +31,11 @@ FORMAT_2 = FORMAT_1 | {
 FORMAT_3 = FORMAT_2 | {
     "FilterBank": FORMAT_2["FilterBank"] + " contrasts patches",
     "PatchBank": "layers name sha256 pixels views",
+    "FirstStage": FORMAT_2["FirstStage"] + " patch_head",
+    "Head": "embed blocks name",
+    "Attention": "project mix",
 }
-OPTIONAL = ("namer",)
+OPTIONAL = ("namer", "patch_head")
 """Keys that are left out when their field is None."""
 FORMATS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3}
 

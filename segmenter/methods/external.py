@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmenter.arrays.resample import blur, resize_planes
+from segmenter.arrays.resample import blur, resize_labels, resize_planes
 from segmenter.classes import numbered_classes
 from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS
@@ -39,10 +39,25 @@ class External(Method):
             classes = numbered_classes([label.number for label in classes], self.names)
         area = max(tuned.settings.area, min(probabilities[0].size, LARGEST_SOLVE))
         settings = tuned.settings.changed(area=area).overridden(**self.changes)
+        marks = _trimap_marks(probabilities, image.shape)
         probabilities = soften(probabilities, image.shape, settings)
         boundaries = predict_boundaries(image) if settings.learnt_edges else None
-        belief = Belief(probabilities, classes, None, time.perf_counter() - start, boundaries=boundaries)
+        belief = Belief(probabilities, classes, marks, time.perf_counter() - start, boundaries=boundaries)
         return Problem(image, belief, settings, tuned.calibrations, self.seed)
+
+
+def _trimap_marks(probabilities: np.ndarray, shape: tuple[int, ...]) -> np.ndarray | None:
+    """The black and white of a trimap, which must keep their classes; None for any other probabilities."""
+    plane = probabilities[-1]
+    black, white = plane < 1e-4, plane > 1 - 1e-4
+    grey = plane[~black & ~white][::7]
+    if len(probabilities) > 2 or not (grey.size and black.any() and white.any()):
+        return None
+    # A large trimap has been reduced, which blends a few of its pixels.
+    level = np.median(grey)
+    if not 0.2 < level < 0.8 or (np.abs(grey - level) < 1e-4).mean() < 0.8:
+        return None
+    return resize_labels(2 * white.view(np.int8) + black.view(np.int8) - 1, shape)
 
 
 def soften(probabilities: np.ndarray, shape: tuple[int, ...], settings: Settings) -> np.ndarray:

@@ -29,6 +29,7 @@ class Trained(Method):
     """Probabilities from a model's classifier."""
 
     model: Model
+    name: str | None = None  # by which the model was asked for
     only: str | int | None = None  # one class, to be told from all the others
     keep_scale: bool | None = None  # None: as the model was trained
     stack: str | None = None  # "volume" or "frames"; None is the first page, or as the model was trained

@@ -10,7 +10,7 @@ from PIL import Image
 from segmenter.arrays.resample import resize_planes
 from segmenter.io.atomic import atomic_path
 from segmenter.io.provenance import Stamp, png_notes
-from segmenter.outputs.background import kept_in_cutout
+from segmenter.outputs.cutout import cutout_picture
 from segmenter.outputs.overlay import draw_overlay, palette
 from segmenter.result import Result
 
@@ -116,21 +116,15 @@ def grey_picture(fractions: np.ndarray) -> Image.Image:
     return Image.fromarray(as_grey(fractions))
 
 
-def cutout_picture(image: np.ndarray, result: Result, background: str | int | None = None) -> Image.Image:
-    """An RGB or RGBA image, transparent (and blank) also wherever it has the `background` class."""
-    kept = Image.fromarray(kept_in_cutout(result, background).view(np.uint8) * np.uint8(255))
-    picture = Image.new("RGBA", kept.size)
-    picture.paste(Image.fromarray(image), mask=kept)
-    return picture
-
-
 def write_pictures(image: np.ndarray, result: Result, paths: dict[str, Path], source: str | Stamp) -> None:
     """Write those of the mask, confidence, overlay and cut-out that `paths` names."""
     makers = {
         "mask": lambda: mask_picture(result),
         "confidence": lambda: grey_picture(result.confidence),
         "overlay": lambda: draw_overlay(image, result),
-        "cutout": lambda: cutout_picture(image, result),
+        "cutout": lambda: (
+            cutout_picture(image, result) if result.cutout is None else Image.fromarray(result.cutout)
+        ),
     }
     for kind, make in makers.items():
         if kind in paths:

@@ -21,7 +21,7 @@ from segmenter.training.intensities import choose_intensities
 from segmenter.training.job import Job, Learnt
 from segmenter.training.pictures import MOST_VALIDATION
 from segmenter.training.quick import is_sparse, train_quickly
-from segmenter.training.tuning import Case, fit_calibrations, fit_energy, within_budget
+from segmenter.training.tuning import PIXELS, Case, fit_calibrations, fit_energy, within_budget
 from segmenter.training.with_network import learn_with_network
 from segmenter.training.with_textons import FEW_VALIDATION, learn_with_textons
 from segmenter.training.with_volumes import learn_with_volumes
@@ -100,10 +100,12 @@ def finish_model(
     step: Step,
     scaling: Scaling | None = None,
     tune: bool = True,
+    pixels: float = PIXELS,
 ) -> Model:
     """Fit the energy and the confidence to a classifier, and score the whole on the validation pictures.
 
-    Without `tune`, the settings stay as they are and no class is favoured.
+    Without `tune`, the settings stay as they are and no class is favoured. `pixels` is the budget of the
+    cases that the confidence is fitted to.
     """
     tuning, calibrating, scoring = step.split(15, 6, 3)
     cases, settings, calibrations, about = learnt.cases, learnt.settings, {}, dict(learnt.about)
@@ -121,7 +123,7 @@ def finish_model(
         bias = (-0.5 * np.log(learnt.class_weights)).astype(np.float32)
     if cases:
         calibrations = fit_calibrations(
-            within_budget(cases), settings, calibrating.named("Calibrating confidence")
+            within_budget(cases, pixels), settings, calibrating.named("Calibrating confidence")
         )
 
     def scores(case: Case) -> Scores:

@@ -150,7 +150,7 @@ def test_other_files_are_refused(tiny_model, tmp_path):
 
 
 def test_bundled_models_are_small_and_have_cards():
-    assert set(bundled_models()) == {"scene", "foreground"}
+    assert set(bundled_models()) == {"everyday", "subject", "scene", "foreground"}
     for path in bundled_models().values():
         assert path.stat().st_size <= 10**7
         assert "## Limits" in path.with_suffix(".md").read_text(encoding="utf-8")

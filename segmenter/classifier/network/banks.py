@@ -91,6 +91,11 @@ class FilterBank(Bank):
     def without_patches(self) -> "FilterBank":
         return replace(self, patches=None)
 
+    def fetch(self) -> None:
+        """Download any weights that are not here, or raise WeightsError."""
+        for bank in filter(None, (self.patches, self)):
+            bank.backbone.weights.fetch()
+
     def load(self) -> None:
         """Get the networks ready, after any download, or raise WeightsError."""
         if self.patches:

@@ -5,11 +5,11 @@ from copy import copy
 
 import numpy as np
 
+from segmenter.arrays.bilinear import add_bilinear
 from segmenter.backbones.base import Layer
 from segmenter.classifier.network.banks import FilterBank
 from segmenter.classifier.network.patches import Patches
 from segmenter.classifier.network.pixel_features import PixelFeatures, pixel_widths
-from solver.jit import fast_kernel
 
 Reader = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From N rows and N columns, which may be fractions, to N x D values."""
@@ -113,21 +113,4 @@ def _add_layer(
         np.clip((pixels - layer.first) / layer.stride, 0, side - 1, dtype=np.float32)
         for pixels, side in zip((ys, xs), values.shape, strict=False)
     )
-    _add_bilinear(values, rows, columns, table, start)
-
-
-@fast_kernel
-def _add_bilinear(values: np.ndarray, ys: np.ndarray, xs: np.ndarray, table: np.ndarray, start: int) -> None:
-    height, width, channels = values.shape
-    one = np.float32(1)
-    for point in range(len(ys)):
-        top, left = np.uint32(ys[point]), np.uint32(xs[point])
-        bottom, right = np.uint32(min(top + 1, height - 1)), np.uint32(min(left + 1, width - 1))
-        v, u = ys[point] - np.float32(top), xs[point] - np.float32(left)
-        a, b, c, d = (one - v) * (one - u), (one - v) * u, v * (one - u), v * u
-        for index in range(channels):
-            k = np.uint64(index)
-            upper = a * values[top, left, k] + b * values[top, right, k]
-            table[point, np.uint64(start) + k] += (
-                upper + c * values[bottom, left, k] + d * values[bottom, right, k]
-            )
+    add_bilinear(values, rows, columns, table, start)

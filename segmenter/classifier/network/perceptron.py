@@ -47,7 +47,7 @@ class Perceptron:
         again in full only where no class leads by LEAD.
         """
         ys, xs = grid_points(shape, extent)
-        if len(ys) < 4 * CHUNK:
+        if len(ys) < 4 * CHUNK or self.outputs == 1:
             logits, todo = np.empty((self.outputs, len(ys)), np.float32), np.arange(len(ys))
         else:
             coarse = self._at(read, *grid_points(half := ((shape[0] + 1) // 2, (shape[1] + 1) // 2), extent))

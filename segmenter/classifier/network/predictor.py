@@ -24,7 +24,7 @@ class NetworkClassifier:
     namer: Namer | None = None
 
     def __post_init__(self) -> None:
-        check("bias", self.bias, np.float32, self.first.perceptron.outputs - 1)
+        check("bias", self.bias, np.float32, self.first.classes)
         check("bias", self.corrector.bias, np.float32, len(self.bias))
         check_range("other_as", np.array(self.other_as), 0, self.classes)
         check_range(

@@ -11,7 +11,7 @@ from segmenter.arrays.turns import turn, turn_back
 from segmenter.backbones.efficientnet import HEAD
 from segmenter.classifier.network.banks import FilterBank
 from segmenter.classifier.network.context import FirstScores
-from segmenter.classifier.network.hypercolumns import Hypercolumns
+from segmenter.classifier.network.hypercolumns import Hypercolumns, grid_points
 from segmenter.classifier.network.patches import Patches, patch_views
 from segmenter.classifier.network.perceptron import Perceptron
 
@@ -57,8 +57,13 @@ def make_views(
         yield View(Hypercolumns(turned, bank, own, [HEAD] * head), number)
 
 
-def view_scores(views: Iterable[View], perceptron: Perceptron, lab: np.ndarray) -> FirstScores:
-    """The mean of the views' logits, on the grid of an h x w x 3 Lab image. The first view is upright."""
+def view_scores(
+    views: Iterable[View], perceptron: Perceptron, lab: np.ndarray, named: Sequence[Patches] = ()
+) -> FirstScores:
+    """The mean of the views' logits, on the grid of an h x w x 3 Lab image. The first view is upright.
+
+    The mean of the logits that are `named` for patches is added.
+    """
     total, count = np.zeros((perceptron.outputs, *lab.shape[:2]), np.float32), 0
     for view in views:
         if not count:
@@ -67,7 +72,15 @@ def view_scores(views: Iterable[View], perceptron: Perceptron, lab: np.ndarray) 
         count += 1
         del view  # before the next is made
     total /= count
-    probabilities = softmax(np.maximum(total[:-1], total[:-1].max(axis=0) - 25, out=total[:-1]))
+    logits = total[:-1]
+    if named:
+        down, across = ((places + 0.5) for places in grid_points(lab.shape, (1, 1)))
+        table = np.zeros((len(down), named[0].values.shape[2]), np.float32)
+        for patches in named:
+            patches.add(down, across, table, 0)
+        added = np.divide(table.T, len(named), order="C").reshape(-1, *lab.shape[:2])
+        logits = logits + added if len(logits) else added
+    probabilities = softmax(np.maximum(logits, logits.max(axis=0) - 25, out=logits))
     return FirstScores(probabilities, sigmoid(total[-1]), lab, embedding, head)
 
 

@@ -21,7 +21,7 @@ def beside(photo, ending):
 
 
 def test_the_three_files_hold_the_result(cli, photo):
-    code, out, err = cli(photo)
+    code, out, err = cli(photo, "--model", "scene")
     result = segmenter.segment(photo)
     assert (code, err) == (0, [])
     assert result.legend[next(iter(result.shares))].name in out[0]
@@ -130,7 +130,12 @@ def test_models_names_the_terms_of_use(cli):
     code, out, _ = cli("models")
     assert code == 0
     assert "non-commercial" in " ".join(out).lower()
-    assert [json.loads(line)["name"] for line in cli("models", "--json")[1]] == ["foreground", "scene"]
+    assert [json.loads(line)["name"] for line in cli("models", "--json")[1]] == [
+        "everyday",
+        "foreground",
+        "scene",
+        "subject",
+    ]
 
 
 def test_the_demo_runs_twice_but_spares_a_users_file(cli, tmp_path):

@@ -14,8 +14,8 @@ from segmenter.result import Outcome, Result
 
 def test_an_unknown_subject_is_said_to_be_unsure_and_can_be_left_unlabelled(cli, tmp_path):
     Image.fromarray(photographs.coffee()).save(path := tmp_path / "coffee.png")
-    assert any("is unsure" in line for line in cli(path)[1])
-    record = json.loads(cli(path, "--min-confidence", 0.5, "--json")[1][0])
+    assert any("is unsure" in line for line in cli(path, "--model", "scene")[1])
+    record = json.loads(cli(path, "--model", "scene", "--min-confidence", 0.5, "--json")[1][0])
     mask, confidence = (np.array(Image.open(record["files"][kind])) for kind in ("mask", "confidence"))
     assert ((mask == 255) == (confidence < 128)).all()
     assert record["unlabelled"] == pytest.approx((mask == 255).mean(), abs=1e-4)
