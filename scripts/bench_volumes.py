@@ -1,18 +1,17 @@
-"""A model of volumes on hippocampus3d: its Dice, the 3-D energy beside slice by slice, and large volumes.
+"""A model of volumes on hippocampus3d beside a 3-D forest: their Dice, and their speed on large volumes.
 
 The model is kept in --work. Each large volume is one test volume, mirrored until it has the size.
 """
 
 import math
-import os
-import subprocess
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import tifffile
-from common import parser, print_row
+from common import parser, print_row, timed_command
+from skimage.feature import multiscale_basic_features
+from sklearn.ensemble import RandomForestClassifier
 
 import segmenter
 from segmenter.energy.problem import Belief, Problem
@@ -21,6 +20,26 @@ from segmenter.methods.trained import Trained
 from segmenter.scoring.metrics import class_iou, confusion
 
 SHAPES = ("50x256x256", "200x512x512")
+
+
+def forest_features(volume: np.ndarray) -> np.ndarray:
+    """Voxels x features: intensity, edges and texture at four scales in 3-D, much as ilastik has them."""
+    volume = ((volume - volume.mean()) / volume.std()).astype(np.float32)
+    features = multiscale_basic_features(volume, sigma_min=1, sigma_max=8, workers=1)
+    return features.reshape(volume.size, -1)
+
+
+def fit_forest(dataset: Dataset) -> RandomForestClassifier:
+    """100 trees, on 5,000 voxels of each volume."""
+    rng, tables, labels = np.random.default_rng(0), [], []
+    for sample in dataset.split("train"):
+        source, truth = dataset.read(sample)
+        odds = np.where(truth.ravel() > 0, 4.0, 1.0)
+        chosen = rng.choice(truth.size, 5000, replace=False, p=odds / odds.sum())
+        tables.append(forest_features(source.values[..., 0])[chosen])
+        labels.append(truth.ravel()[chosen])
+    forest = RandomForestClassifier(100, min_samples_leaf=3, max_samples=0.5, random_state=0)
+    return forest.fit(np.vstack(tables), np.hstack(labels))
 
 
 def slice_by_slice(model: segmenter.Model, planes: np.ndarray, picture: np.ndarray) -> np.ndarray:
@@ -32,11 +51,12 @@ def slice_by_slice(model: segmenter.Model, planes: np.ndarray, picture: np.ndarr
     return np.stack([Problem(*pair, model.settings).labels() for pair in zip(picture, beliefs, strict=True)])
 
 
-def accuracy(model: segmenter.Model, dataset: Dataset) -> None:
+def accuracy(model: segmenter.Model, forest: RandomForestClassifier, dataset: Dataset) -> None:
     dice: dict[str, list[np.ndarray]] = {}
     for sample in dataset.split("test"):
         stack = Trained(model=model).load(sample.image, dataset.reading)
         found = {
+            "3-D forest": forest.predict(forest_features(stack.source.values[..., 0])).reshape(stack.shape),
             "--stack frames": segmenter.segment(sample.image, model, stack="frames").indices,
             "three planes, unary": stack.solve("unary").indices,
             "three planes, 2-D energy": slice_by_slice(model, stack.planes(()), stack.picture),
@@ -51,16 +71,26 @@ def accuracy(model: segmenter.Model, dataset: Dataset) -> None:
         print_row(name, *np.mean(values, axis=0).tolist(), float(np.mean(values)))
 
 
-def size(model_file: Path, volume: np.ndarray, shape: tuple[int, ...]) -> None:
-    path = model_file.with_name("large.tif")
+def mirrored(volume: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     padding = [(0, max(0, wanted - side)) for wanted, side in zip(shape, volume.shape, strict=True)]
-    tifffile.imwrite(path, np.pad(volume.astype(np.float32), padding, "symmetric"), metadata={"axes": "ZYX"})
-    command = [sys.executable, "-m", "segmenter", path, "--model", model_file]
-    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    if status:
-        sys.exit(f"segment failed on a volume of {shape}")
-    seconds = usage.ru_utime + usage.ru_stime
-    print_row(shape, seconds, 1e6 * seconds / math.prod(shape), usage.ru_maxrss / 2**20)
+    return np.pad(volume.astype(np.float32), padding, "symmetric")
+
+
+def sizes(
+    model: Path, forest: RandomForestClassifier, volume: np.ndarray, shapes: list[tuple[int, ...]]
+) -> None:
+    """Ours is the whole command. The forest has only its features and trees timed, on the first shape."""
+    start = time.process_time()
+    forest.predict(forest_features(mirrored(volume, shapes[0])))
+    theirs = 1e6 * (time.process_time() - start) / math.prod(shapes[0])
+    print_row("shape", "processor seconds", "microseconds a voxel", "over the forest's", "peak GB")
+    print_row(f"forest, {shapes[0]}", theirs * math.prod(shapes[0]) / 1e6, theirs, 1.0, "")
+    for shape in shapes:
+        tifffile.imwrite(
+            path := model.with_name("large.tif"), mirrored(volume, shape), metadata={"axes": "ZYX"}
+        )
+        seconds, peak, _ = timed_command(path, "--model", model, "--jobs", 1)
+        print_row(shape, seconds, ours := 1e6 * seconds / math.prod(shape), ours / theirs, peak)
 
 
 def main() -> None:
@@ -74,10 +104,9 @@ def main() -> None:
         start = time.process_time()
         segmenter.train(dataset).save(model_file)
         print(f"Trained in {time.process_time() - start:.0f} processor seconds.")
-    accuracy(segmenter.load_model(model_file), dataset)
-    print_row("shape", "processor seconds", "microseconds a voxel", "peak GB")
-    for shape in given.shapes:
-        size(model_file, tifffile.imread(dataset.split("test")[0].image), tuple(map(int, shape.split("x"))))
+    accuracy(segmenter.load_model(model_file), forest := fit_forest(dataset), dataset)
+    if shapes := [tuple(map(int, shape.split("x"))) for shape in given.shapes]:
+        sizes(model_file, forest, tifffile.imread(dataset.split("test")[0].image), shapes)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,13 @@ from segmenter.labelled.dataset import open_dataset
 
 Labelled = tuple[np.ndarray, np.ndarray]
 SHRINK = 16
+_TIMER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print("@", usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
+"""A process of its own, as a child's peak memory begins at that of its parent."""
 DOMAINS = ("chase", "isbi2012", "crackforest", "dubai", "dsb_nuclei", "uhcs", "people")
 
 
@@ -61,6 +68,16 @@ def one_core() -> Iterator[None]:
     """Keep NumPy and the networks to one thread."""
     with threadpool_limits(1), patch.dict(os.environ, OMP_NUM_THREADS="1"):
         yield
+
+
+def timed_command(*words: object) -> tuple[float, float, str]:
+    """Run `segment`. Gives its processor seconds, its peak memory in GB and what it printed."""
+    command = [sys.executable, "-c", _TIMER, sys.executable, "-m", "segmenter", *map(str, words)]
+    output, _, usage = subprocess.run(
+        command, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout.rpartition("@")
+    seconds, kilobytes = map(float, usage.split())
+    return seconds, kilobytes / 2**20, output
 
 
 def print_row(*cells: object) -> None:

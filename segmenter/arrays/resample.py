@@ -29,7 +29,12 @@ def resize_image(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     if image.shape[:2] == shape[:2]:
         return image
     if image.ndim == 3 and image.dtype == np.float32:
-        return np.dstack([resize_image(plane, shape) for plane in image.transpose(2, 0, 1)])
+        planes, done = image.transpose(2, 0, 1), list[np.ndarray]()
+        for n, plane in enumerate(planes):  # a grey composite is one plane several times
+            done.append(
+                done[-1] if n and np.array_equal(plane, planes[n - 1]) else resize_image(plane, shape)
+            )
+        return np.dstack(done)
     resized = Image.fromarray(image).resize((shape[1], shape[0]), Image.Resampling.LANCZOS, reducing_gap=3)
     return np.array(resized)
 

@@ -30,6 +30,7 @@ FORMAT_2 = FORMAT_1 | {
 """A field that format 1 lacks has a default that keeps a format 1 model's results."""
 FORMAT_3 = FORMAT_2 | {
     "FilterBank": FORMAT_2["FilterBank"] + " contrasts patches",
+    "VolumeClassifier": FORMAT_2["VolumeClassifier"] + " steps",
     "PatchBank": "layers name sha256 pixels views",
     "FirstStage": FORMAT_2["FirstStage"] + " patch_head",
     "Head": "embed blocks name",

@@ -28,6 +28,7 @@ from segmenter.settings import Settings
 from segmenter.support.progress import watched
 
 Index = tuple[int, ...]
+SURE = 0.5
 
 
 class PageMethod(Protocol):
@@ -65,9 +66,12 @@ def voxel_solver(method: PageMethod, spacing: Spacing | None, energy: str) -> So
     sizes = spacing.along(3) if spacing else getattr(method.model.classifier, "voxel", None)
 
     def solve(pixels: np.ndarray, planes: np.ndarray, marks: np.ndarray, settings: Settings) -> Result:
-        return method.problem(pixels, planes, marks, settings.changed(connectivity=4), spacing=sizes).solve(
-            energy
-        )
+        problem = method.problem(pixels, planes, marks, settings.changed(connectivity=4), spacing=sizes)
+        chances = problem.belief.probabilities
+        first = chances[:, 0, 0, 0].argmax()
+        # Where one class leads throughout, no smoothing can change a label.
+        is_sure = chances[first].min() > SURE and bool(((marks < 0) | (marks == first)).all())
+        return replace(problem.solve("unary" if is_sure else energy), energy=energy)
 
     return solve
 

@@ -21,7 +21,13 @@ from segmenter.training.pictures import choose_samples, labelled_samples, relati
 from segmenter.training.tuning import PLAIN_START, Case
 
 PLAIN = PLAIN_START.changed(
-    area=LARGEST_SOLVE, connectivity=4, grid_weight=1.5, region_weight=3, region_radius=3, full_support=2
+    area=LARGEST_SOLVE,
+    connectivity=4,
+    grid_weight=1.5,
+    region_weight=3,
+    region_radius=3,
+    region_cover=1,
+    full_support=2,
 )
 LEARNT = PLAIN.changed(grid_weight=8, region_weight=6, learnt_edges=0.4)
 """Weaker than for images, since a structure has more surface for its volume. Without `full_support`, a faint

@@ -17,15 +17,18 @@ from segmenter.classifier.network.sampling import Copies, Example, class_weights
 from segmenter.classifier.prediction import Prediction
 from segmenter.classifier.stacking import fit_stacking
 from segmenter.classifier.volume.predictor import VolumeClassifier, along, slice_scores
+from segmenter.classifier.volume.thinning import choose_steps, thinned
 from segmenter.support.progress import Step
 
-WORKING_SIDE, MOST_ZOOM = 128, 2
+WORKING_SIDE, MOST_ZOOM = 128, 1.4
 """Slices are enlarged towards this side, as the network's first layer halves them."""
 LEAST_DEPTH = 8
 """Thinner stacks have no useful side views."""
 PIXELS = 1.6e7
 """Working pixels that are sampled from, for each plane."""
 POINTS = 120_000
+LAST_STEPS = 4800
+"""Of the fit to all volumes, if they have labels for all those points."""
 SCORED, SCORED_CROP = 800_000, 160_000
 """The voxels that get out-of-fold scores, in all and in one volume."""
 
@@ -71,11 +74,13 @@ def fit_volumes(
         range(len(parts)),
     )
     mixing = _plane_weights(planes, parts, weights, rng)
+    steps = choose_steps(planes, [part.truth for part in parts], mixing)
+    planes = [np.array([thinned(own[axis], axis, n) for axis, n in enumerate(steps)]) for own in planes]
     unseen = [
         Unseen(n, part, Prediction(softmax(np.tensordot(mixing, own[:, :-1], 1)), own[:, -1].mean(axis=0)))
         for n, (part, own) in enumerate(zip(parts, planes, strict=True))
     ]
-    return FittedVolumes(replace(classifier, weights=mixing), unseen, weights, knows)
+    return FittedVolumes(replace(classifier, weights=mixing, steps=steps), unseen, weights, knows)
 
 
 def _fit_plane(
@@ -101,7 +106,7 @@ def _fit_plane(
         slices = [slices[n] for n in np.unique(draw(odds, max(8, int(len(slices) * PIXELS / pixels)), rng))]
     examples = [example._replace(size=example.truth.size / typical) for _, example in slices]
     points = min(POINTS, 2 * sum(int((example.truth >= 0).sum()) for example in examples))
-    sampling, apart, together = step.split(3, 2 * folds.any() + 1e-9, 2)
+    sampling, apart, together = step.split(2, 2 * folds.any() + 1e-9, 5)
     copies = Copies(NETWORK, zoom**2 * typical, int(np.clip(PIXELS / pixels, 1, 3)))
     table = sample_table(examples, copies, weights, points, sampling, int(rng.integers(2**31)))
     owners = folds[np.array([number for number, _ in slices])[table.pictures]]
@@ -118,7 +123,13 @@ def _fit_plane(
     )
     fits += together.together(
         lambda _, part: fit_perceptron(
-            table, without(-1), len(weights), steps, part, rng, next(iter(fits), None)
+            table,
+            without(-1),
+            len(weights),
+            LAST_STEPS if points == POINTS else steps,
+            part,
+            rng,
+            next(iter(fits), None),
         ),
         1,
     )

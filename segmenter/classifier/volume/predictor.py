@@ -15,11 +15,14 @@ from segmenter.arrays.spacing import Spacing
 from segmenter.classifier.network.context import log_scores
 from segmenter.classifier.network.first_stage import FirstStage
 from segmenter.classifier.prediction import Prediction
-from segmenter.support.progress import Step, one_thread
+from segmenter.classifier.volume.thinning import between, scored_slices
+from segmenter.support.progress import Step, one_thread, watched
 
 TILE = 1_000_000
 """The most working pixels that the network sees at once."""
 MARGIN = 32
+AT_ONCE = 16
+"""The slices whose scores are held."""
 Slices = Callable[[Any], np.ndarray]
 """From an index into a volume to those voxels' levels."""
 
@@ -49,6 +52,7 @@ class VolumeClassifier:
     bias: np.ndarray
     voxel: tuple[float, ...]  # the spacing of the training volumes
     unit: str  # its unit; empty if they had none
+    steps: tuple[int, ...] = ()  # from one scored slice to the next, for each plane; by default 1
 
     def __post_init__(self) -> None:
         check("weights", self.weights, np.float32, len(self.planes))
@@ -56,6 +60,8 @@ class VolumeClassifier:
             check("bias", self.bias, np.float32, plane.perceptron.outputs - 1)
         if len(self.planes) not in (1, 3) or len(self.voxel) != 3 or not 0 < min(self.voxel) < np.inf:
             raise ValueError("its planes or its voxel size are wrong")
+        if len(self.steps) not in (0, len(self.planes)) or not all(1 <= step <= 8 for step in self.steps):
+            raise ValueError("its steps between slices are out of range")
 
     @property
     def classes(self) -> int:
@@ -82,14 +88,23 @@ class VolumeClassifier:
         """(K + 1) x Z x H x W float16, as `Prediction.stacked`."""
         total, stretch = np.zeros((self.classes + 1, *shape), np.float16), self._stretch(spacing)
 
-        def add(axis: int, index: int) -> None:
+        def score(axis: int, index: int) -> np.ndarray:
             scores = slice_scores(self.planes[axis], read(along(axis, index)), np.delete(stretch, axis))
             scores[:-1] *= self.weights[axis]
             scores[-1] /= len(self.planes)
-            total[:, *along(axis, index)] += scores
+            return scores
 
-        for axis in range(len(self.planes)):
-            Step().map(partial(add, axis), range(shape[axis]))
+        for axis, progress in enumerate(watched().split(*[1] * len(self.planes))):
+            # Slices that are thicker than the training volumes' are all scored.
+            step = self.steps[axis] if self.steps and stretch[axis] <= 1 else 1
+            chosen, done, last = scored_slices(shape[axis], step), -1, np.empty(0)
+            for start in range(0, len(chosen), AT_ONCE):
+                some = chosen[start : start + AT_ONCE]
+                for index, scores in zip(some, Step().map(partial(score, axis), some), strict=True):
+                    for at, own in enumerate(between(last, scores, index - done), done + 1):
+                        total[:, *along(axis, at)] += own
+                    done, last = index, scores
+                progress.reach((done + 1) / shape[axis])
         for z in range(shape[0]):
             total[:-1, z] = softmax(total[:-1, z] + self.bias[:, None, None])
         return total

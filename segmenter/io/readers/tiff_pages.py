@@ -136,9 +136,8 @@ def _crop(page: Any, rows: slice, columns: slice) -> np.ndarray:
             ]
             if page.dataoffsets[index] and page.databytecounts[index]:
                 handle.seek(page.dataoffsets[index])
-                tile = typical.decode(
-                    handle.read(page.databytecounts[index]), index, jpegtables=page.jpegtables
-                )[0]
+                data = handle.read(page.databytecounts[index])  # before `decode`, whose first use may seek
+                tile = typical.decode(data, index, jpegtables=page.jpegtables)[0]
                 part[:] = tile[0, y - top :, x - left :][: len(part), : part.shape[1]]
             else:
                 part[:] = typical.nodata

@@ -9,7 +9,7 @@ from segmenter.methods.large.slide import Slide
 from segmenter.methods.large.volume import BRICK_VALUES, FURTHER_PLANES, Volume
 from segmenter.methods.trained import Trained
 
-PIXELS, VOXELS, PAGES = 2**24, 2**23, 32
+PIXELS, VOXELS, PAGES = 2**24, 2**23, 256
 """Up to so many, a page, a volume and a series are held whole."""
 LARGEST_CHUNK = 2**26
 """In pixels. A file whose tiles or strips are larger counts as having none."""

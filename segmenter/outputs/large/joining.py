@@ -42,7 +42,9 @@ class Joined:
         counting, numbers = self.counting, lru_cache(2)(partial(self.counting.store.load, name="numbers"))
         has_pieces = {index for index, span in self._spans.items() if span.stop > span.start}
         for index in (index for index in order if index in has_pieces):
-            for other in (n for n in counting.tiling.crossing(counting.rim(index)) if n < index and n in has_pieces):
+            for other in (
+                n for n in counting.tiling.crossing(counting.rim(index)) if n < index and n in has_pieces
+            ):
                 shared = overlap(counting.rim(index), counting.rim(other))
                 views = np.array(
                     [numbers(n)[within(shared, counting.rim(n))].ravel() for n in (index, other)]

@@ -62,7 +62,9 @@ def test_a_worker_ended_mid_run_loses_nothing(cluster):
     assert {item.error for item in done} == {None}
 
 
-def test_the_blocks_of_one_image_spread_and_survive_a_lost_worker(cli, cluster, drawings, tiny_model, tmp_path, monkeypatch):
+def test_the_blocks_of_one_image_spread_and_survive_a_lost_worker(
+    cli, cluster, drawings, tiny_model, tmp_path, monkeypatch
+):
     monkeypatch.chdir(drawings.write_dataset(tmp_path, 1))
     tifffile.imwrite("a.tif", np.tile(read_image(next(Path("images").iterdir())), (2, 2, 1)), tile=(32, 32))
     monkeypatch.setattr(choosing, "PIXELS", 1)

@@ -133,7 +133,9 @@ def test_glass_is_skipped_but_not_a_speck_on_it(files, large, monkeypatch):
 
 def test_a_deep_map_has_one_scale_and_its_gaps_are_skipped(files, large):
     image = np.pad(specimen().astype(np.uint16) * 16, [(0, 0), (0, 200)])
-    image[:, 200:260] = specimen()[:, 180:].repeat(3, 1) // 16 + np.uint16(500)  # by itself it would be scaled otherwise
+    image[:, 200:260] = specimen()[:, 180:].repeat(3, 1) // 16 + np.uint16(
+        500
+    )  # by itself it would be scaled otherwise
     place = {"crs": "EPSG:3857", "transform": rasterio.Affine(0, 9, 1e6, 9, 0, 8e6), "nodata": 0}
     with rasterio.open("a.tif", "w", "GTiff", 400, 150, 1, dtype="uint16", tiled=True, **place) as file:
         file.write(image, 1)

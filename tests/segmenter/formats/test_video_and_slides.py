@@ -41,8 +41,7 @@ def test_a_video_gives_a_mask_for_each_frame_and_an_overlay_video(files):
     with av.open("a.overlay.mp4") as file:
         assert file.streams.video[0].average_rate == 12
         frames = [frame.to_ndarray(format="rgb24").astype(int) for frame in file.decode(video=0)]
-    left = (frames[0].shape[1] - 64) // 2
-    assert [np.ptp(frame[16, left + 22]) > 30 for frame in frames] == [True, True, True, False]
+    assert [np.sum(np.ptp(frame[:40], axis=2) > 30) > 100 for frame in frames] == [True, True, True, False]
 
 
 def test_a_turned_video_is_upright(files):
@@ -93,3 +92,9 @@ def test_a_pyramid_is_one_image_at_full_size(tmp_path, kind):
     [source] = open_file(tmp_path / "a.tif")
     assert np.array_equal(source.read(np.s_[60:200, 100:]), values[60:200, 100:])
     assert (source.chunk, str(source.scale().spacing())) == ((64, 64), "0.25 x 0.25 um")
+
+
+def test_the_first_read_of_a_jpeg_slide_may_be_a_window(tmp_path):
+    image = np.indices((64, 96, 3), np.uint8).sum(axis=0, dtype=np.uint8)
+    tifffile.imwrite(path := tmp_path / "a.tif", image, tile=(32, 32), compression="jpeg")
+    assert np.array_equal(open_source(path).read(np.s_[40:50, 5:70]), tifffile.imread(path)[40:50, 5:70])
