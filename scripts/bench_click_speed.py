@@ -1,4 +1,4 @@
-"""The wait for each click on a large photograph, on all cores, beside SAM alone; and the peak memory."""
+"""The time of each click on a large photograph, beside SAM alone; and the peak memory."""
 
 import resource
 import time
@@ -12,13 +12,16 @@ from common import load_split, parser, print_row
 import segmenter
 from segmenter.arrays.resample import resize_image, resize_labels, shape_with_area
 from segmenter.backbones.sam_decoder import Encoding
+from segmenter.support.progress import free_cores
 
 PIXELS, CLICKS = 12e6, 3
 
 
 def timed(work: Callable[..., object], *arguments: object) -> tuple[object, float]:
-    start = time.perf_counter()
-    return work(*arguments), time.perf_counter() - start
+    """With the processor seconds on one thread, or else the seconds waited."""
+    clock = time.process_time if free_cores() == 1 else time.perf_counter
+    start = clock()
+    return work(*arguments), clock() - start
 
 
 def main() -> None:
