@@ -58,7 +58,7 @@ def segment(
         box: X0, Y0, X1, Y1 around the object; X1 and Y1 are the first column and row outside it.
         clicks: X, Y of pixels on the object, which SAM then finds. `encode` takes them one by one.
         clicks_outside: X, Y of pixels that are not on it.
-        sam: Use SAM for a box or scribbles too. With a model, add its masks to the regions.
+        sam: Use SAM for a box or scribbles too.
         page: Which slice or frame of a stack the marks are on, from 1.
         everywhere: Find all that looks like the scribbles, not only the objects that they touch.
         energy: "unary", "pairwise" (plus the grid) or "regions" (plus the grid and regions).
@@ -82,8 +82,8 @@ def segment(
     if everywhere and (scribbles is None or box is not None or clicked or sam or page is not None):
         raise UsageError("everywhere needs scribbles, and does not go with a box, clicks, sam or page")
     if scribbles is None and box is None and not clicked:
-        if page is not None:
-            raise UsageError("page needs clicks, a box or scribbles")
+        if sam or page is not None:
+            raise UsageError("sam and page need clicks, a box or scribbles")
         if (cutout or soft_edges) and model == "scene" and class_name is None:
             model = usual_model(cutout=True)
         method = Trained(
@@ -91,7 +91,6 @@ def segment(
             only=class_name,
             keep_scale=keep_scale,
             stack=stack,
-            sam=sam,
             energy=energy,
             seed=seed,
             changes=settings,

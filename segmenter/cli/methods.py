@@ -28,10 +28,8 @@ def choose_method(options: Options) -> "Method":
     if (stray := given("class_axis", "values")) and not sources[1]:
         raise UsageError(f"{stray[0]} describes --probabilities, which is missing")
     extras = ["--sam"] * bool(options.get("sam")) + given("page")
-    if given("page") and not marks:
-        raise UsageError("--page needs --click, --box or --scribbles")
-    if extras and sources[1]:
-        raise UsageError(f"{extras[0]} does not go with --probabilities")
+    if extras and not marks:
+        raise UsageError(f"{extras[0]} needs --click, --box or --scribbles")
     common, limit = shared.method_arguments(options), options["max_pixels"]
     if options.get("everywhere"):
         if not options["scribbles"] or options["box"]:
@@ -69,7 +67,6 @@ def choose_method(options: Options) -> "Method":
         only=options["only"],
         keep_scale=options["keep_scale"],
         stack=options.get("stack"),
-        sam=bool(options.get("sam")),
         **common,
     )
     if method.stacking and (flat := [flag for flag in ONE_PAGE_ONLY if options[flag]]):

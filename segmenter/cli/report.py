@@ -71,7 +71,6 @@ def _page_numbers(_context: object, _option: object, text: str | None) -> tuple[
     callback=_page_numbers,
     help="The pages of a stack to show, from 1 (default: up to 6 that have several classes).",
 )
-@click.option("--sam", is_flag=True, help="Add a column with SAM's masks among the regions.")
 @shared.weights
 @shared.keep_scale
 @shared.stack
@@ -118,9 +117,7 @@ def _report(inputs: tuple[str, ...], output: Path, limit: int | None, options: O
     chosen = chosen.limited(limit or (_USUAL_ROWS if is_figure else None))
     for name, folder in tools.items():
         chosen = chosen.with_masks(name, folder)
-    plan = ReportPlan.of(
-        classes, list(tools), chosen.dataset.classes if chosen.dataset else None, options["sam"]
-    )
+    plan = ReportPlan.of(classes, list(tools), chosen.dataset.classes if chosen.dataset else None)
     check_destination(
         output, [*chosen.files, *map(Path, filter(None, [*options["models"], options["classes"]]))]
     )
@@ -196,7 +193,6 @@ def _methods(options: Options) -> "dict[str, Trained]":
     common = {
         "keep_scale": options["keep_scale"],
         "stack": options["stack"],
-        "sam": options["sam"],
         **shared.method_arguments(options),
     }
     return {

@@ -58,7 +58,7 @@ MUCH_UNSURE = 0.1
 @click.option("--box", metavar="X0,Y0,X1,Y1", help="Find the object in this box.")
 @click.option("--click", multiple=True, metavar="X,Y", help="Find the object at this pixel; may be repeated.")
 @click.option("--click-outside", multiple=True, metavar="X,Y", help="A pixel that is not on that object.")
-@click.option("--sam", is_flag=True, help="Use SAM for a box or scribbles, or for a model's regions.")
+@click.option("--sam", is_flag=True, help="Use SAM for the box or scribbles, as clicks do.")
 @click.option("--page", type=click.IntRange(1), metavar="N", help="The slice or frame that the marks are on.")
 @shared.energy
 @shared.weights

@@ -11,7 +11,6 @@ from segmenter.channels.scaling import with_channels
 from segmenter.classes import Classes, Label, object_classes
 from segmenter.classifier.prediction import Prediction
 from segmenter.energy.problem import Belief, Problem
-from segmenter.errors import UsageError
 from segmenter.io.axes import check_stack
 from segmenter.io.images import read_picture
 from segmenter.io.opening import ImageSource, Reading, read_source
@@ -33,15 +32,10 @@ class Trained(Method):
     only: str | int | None = None  # one class, to be told from all the others
     keep_scale: bool | None = None  # None: as the model was trained
     stack: str | None = None  # "volume" or "frames"; None is the first page, or as the model was trained
-    sam: bool = False  # whether SAM's masks are regions too
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_stack(self.stack)
-        if self.sam and (self.stacking or self.tiled):
-            raise UsageError("SAM's regions are for single images, not for stacks or a kept scale")
-        if self.sam and self.energy != "regions":
-            raise UsageError(f"SAM's regions do not go with the energy '{self.energy}'")
         if self.only is not None:
             self.model.class_index(self.only)
 
@@ -92,12 +86,7 @@ class Trained(Method):
     def pose(self, image: np.ndarray) -> Problem:
         start = time.perf_counter()
         planes, settings = self.planes(image)
-        problem = self.problem(image, planes, None, settings, time.perf_counter() - start)
-        if not self.sam:
-            return problem
-        from segmenter.methods.sam.regions import WithSamRegions
-
-        return WithSamRegions(problem)
+        return self.problem(image, planes, None, settings, time.perf_counter() - start)
 
     def problem(
         self,

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from segmenter.energy.problem import Problem
 from segmenter.io.provenance import Stamp
-from segmenter.methods.sam.regions import WithSamRegions
 from segmenter.report.page import QUALITY, Page, panel_area
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer
@@ -14,7 +13,7 @@ __all__ = ["write_image_report"]
 
 def write_image_report(name: str, problem: Problem, path: Path, stamp: Stamp | None = None) -> None:
     """Write a page that compares the three energies on one image."""
-    plan = ReportPlan.of({"": problem.belief.classes}, sam=isinstance(problem, WithSamRegions))
+    plan = ReportPlan.of({"": problem.belief.classes})
     composer = Composer(name, problem.image, None, plan, panel_area(1), QUALITY)
     composer.add_model(0, problem)
     with Page(name, plan) as page:

@@ -16,7 +16,7 @@ RARE = 0.001
 """The reliability diagram leaves out bins with less than this share of the pixels, which are noise."""
 _COLOURS = ("#0b63b6", "#d55e00", "#009e73", "#b0489a", "#8a6d00", "#30343b")
 _LESSER = {"unary": "#565e69", "pairwise": "#56b4e9"}  # where there is no second model to tell apart
-_LINES = {"unary": ":", "pairwise": "--", "regions": "-."}
+_LINES = {"unary": ":", "pairwise": "--"}
 
 
 def distance_chart(scores: Mapping[int, Scores], plan: ReportPlan) -> bytes:
@@ -54,7 +54,7 @@ def _line(plan: ReportPlan, index: int) -> dict[str, Any]:
     colour = _COLOURS[owner % len(_COLOURS)]
     return {
         "color": _LESSER.get(column.energy or "", colour) if len(plan.positions) == 1 else colour,
-        "linestyle": "-" if column.final else _LINES[column.energy or ""],
+        "linestyle": _LINES.get(column.energy or "", "-"),
         "linewidth": 2 if column.final else 1.3,
         "label": label_text(column.title),
     }

@@ -15,12 +15,7 @@ from segmenter.labelled.legend.groups import Group
 from segmenter.labelled.legend.matching import match_model
 from segmenter.settings import ENERGIES
 
-SAM = "sam"
-"""As a column's energy: all terms, with SAM's masks among the regions."""
-_TITLES = dict(
-    zip((*ENERGIES, SAM), ("Unary only", "+ grid", "+ grid + regions", "+ SAM's regions"), strict=True)
-)
-_LESSER = {"unary": "unary only", "pairwise": "no regions", "regions": "without SAM"}
+_TITLES = dict(zip(ENERGIES, ("Unary only", "+ grid", "+ grid + regions"), strict=True))
 
 
 @dataclass(frozen=True)
@@ -31,7 +26,11 @@ class Column:
     model: int | None = None
     energy: str | None = None
     featured: bool = True  # whether it has a panel in each image's row, and not only in the enlarged view
-    final: bool = True  # whether it is the best that its model or tool offers
+
+    @property
+    def final(self) -> bool:
+        """Whether it is the best that its model or tool offers."""
+        return self.energy in (None, ENERGIES[-1])
 
 
 @dataclass(frozen=True)
@@ -42,15 +41,10 @@ class ReportPlan:
     classes: Classes
     positions: tuple[np.ndarray, ...]  # for each model, where its classes are in `classes`
     notes: tuple[str, ...]
-    energies: tuple[str, ...] = ENERGIES
 
     @classmethod
     def of(
-        cls,
-        models: Mapping[str, Classes],
-        tools: Sequence[str] = (),
-        labelled: Classes | None = None,
-        sam: bool = False,
+        cls, models: Mapping[str, Classes], tools: Sequence[str] = (), labelled: Classes | None = None
     ) -> "ReportPlan":
         """`labelled` are a dataset's classes, which begin with the first model's."""
         (_, first), *others = models.items()
@@ -71,17 +65,16 @@ class ReportPlan:
                     found[label] = len(classes)
                     classes.append(_distinct(label, classes))
             positions.append(np.array([found[label] for label in own]))
-        energies = (*ENERGIES, SAM) if sam else ENERGIES
         columns = [
-            _column(name if others else None, model, energy, energy == energies[-1])
+            _column(name if others else None, model, energy)
             for model, name in enumerate(models)
-            for energy in energies
+            for energy in ENERGIES
         ]
-        return cls((*columns, *map(Column, tools)), tuple(classes), tuple(positions), tuple(notes), energies)
+        return cls((*columns, *map(Column, tools)), tuple(classes), tuple(positions), tuple(notes))
 
-    def index(self, model: int, energy: str | None = None) -> int:
-        """The position of a model's column; by default, of its final one."""
-        return model * len(self.energies) + self.energies.index(energy or self.energies[-1])
+    def index(self, model: int, energy: str = ENERGIES[-1]) -> int:
+        """The position of a model's column."""
+        return model * len(ENERGIES) + ENERGIES.index(energy)
 
     @property
     def finals(self) -> list[int]:
@@ -100,12 +93,12 @@ def model_names(sources: Sequence[str]) -> list[str]:
     return next(names for names in choices if len(set(names)) == len(names))
 
 
-def _column(name: str | None, model: int, energy: str, final: bool) -> Column:
+def _column(name: str | None, model: int, energy: str) -> Column:
     if name is None:
-        return Column(_TITLES[energy], model, energy, final=final)
-    if final:
+        return Column(_TITLES[energy], model, energy)
+    if energy == ENERGIES[-1]:
         return Column(name, model, energy)
-    return Column(f"{name}, {_LESSER[energy]}", model, energy, featured=False, final=False)
+    return Column(f"{name}, {'unary only' if energy == ENERGIES[0] else 'no regions'}", model, energy, False)
 
 
 def _match(own: Classes, known: Classes, by_number: bool) -> dict[Label, int]:

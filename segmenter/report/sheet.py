@@ -1,21 +1,19 @@
 """All that a report shows of one image, in a form small enough to send between processes."""
 
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from segmenter.arrays.resample import resize_image, resize_labels, resize_plane, shape_within, shrink_marks
 from segmenter.energy.problem import Problem
-from segmenter.methods.sam.regions import WithSamRegions
 from segmenter.methods.stacks import LoadedStack
 from segmenter.outputs.montage import Montage
 from segmenter.report import layers
 from segmenter.report.measures import headline, percent
-from segmenter.report.plan import SAM, ReportPlan
+from segmenter.report.plan import ReportPlan
 from segmenter.report.tags import Tag, place_tags
-from segmenter.result import Outcome, Result
+from segmenter.result import Outcome
 from segmenter.scoring.metrics import Scores, score
 from segmenter.settings import ENERGIES
 
@@ -105,7 +103,10 @@ class Composer:
     def add_model(self, model: int, problem: Problem | LoadedStack) -> None:
         """Solve a model's problem with each energy."""
         positions = self._plan.positions[model].astype(np.int16)
-        for result in _results(problem):
+        results = (
+            map(problem.solve, ENERGIES) if isinstance(problem, Problem) else problem.solve_each(ENERGIES)
+        )
+        for result in results:
             index, mean = (
                 self._plan.index(model, result.energy),
                 float(result.known_confidence.mean(dtype=np.float64)),
@@ -181,16 +182,6 @@ class Composer:
 
     def _title(self, what: str, index: int, alike: int) -> str:
         return f"{what}: {self._plan.columns[index].title}" if alike > 1 else what
-
-
-def _results(problem: Problem | LoadedStack) -> Iterator[Result]:
-    if isinstance(problem, WithSamRegions):
-        yield from _results(problem.without_sam())
-        yield replace(problem.solve(), energy=SAM)
-    elif isinstance(problem, Problem):
-        yield from map(problem.solve, ENERGIES)
-    else:
-        yield from problem.solve_each(ENERGIES)
 
 
 def _packed(indices: np.ndarray) -> bytes:

@@ -1,6 +1,5 @@
 """Clicks, and boxes and scribbles with SAM. All but the first test encode at a quarter of the usual side."""
 
-import html
 import json
 import subprocess
 import sys
@@ -15,11 +14,7 @@ import segmenter
 from segmenter import SegmenterError, UsageError
 from segmenter.arrays.resample import resample_plane
 from segmenter.backbones.sam_decoder import Encoding
-from segmenter.classes import object_classes
-from segmenter.energy.problem import Belief, Problem
 from segmenter.methods.sam.prompts import Click, Prompt
-from segmenter.methods.sam.regions import WithSamRegions
-from segmenter.settings import Settings
 
 SHAPE = (120, 160)
 Y, X = np.indices(SHAPE)
@@ -34,8 +29,6 @@ def encodings(sam_weights, monkeypatch):
     seen, encode = [], Encoding.of
     monkeypatch.setattr("segmenter.methods.sam.views.SIDE", 256)
     monkeypatch.setattr("segmenter.methods.sam.views.CLOSE_SIDE", 256)
-    monkeypatch.setattr("segmenter.methods.sam.regions.SIDE", 256)
-    monkeypatch.setattr("segmenter.methods.sam.regions.POINTS", 4)
     monkeypatch.setattr(Encoding, "of", lambda picture, at: seen.append(picture.shape) or encode(picture, at))
     return seen
 
@@ -145,9 +138,7 @@ def test_the_command_writes_every_file(encodings, drawings, discs, cli):
         ("--click-outside 5,5", "needs a click on it, or a box"),
         ("--click 5,5 --click-outside 5,5", "both on the object and outside"),
         ("--click 5,5 --model scene", "--model does not go with --click"),
-        ("--page 1", "--page needs --click, --box or --scribbles"),
-        ("--sam --model scene --keep-scale", "SAM's regions are for single images"),
-        ("--sam --model scene --energy pairwise", "do not go with the energy 'pairwise'"),
+        ("--sam", "--sam needs --click, --box or --scribbles"),
         ("--box 200,0,300,50 --sam", "outside the image"),
     ],
 )
@@ -166,23 +157,6 @@ def test_bad_clicks_in_python(encodings):
         image.click(42, 60).click(42, 60, inside=False)
     with pytest.raises(UsageError, match="two numbers"):
         segmenter.segment(DISCS, clicks=(42, 60))
-
-
-def test_sams_regions_complete_an_object(encodings, drawings):
-    seen = np.where(LEFT, np.where(X < 54, 0.9, 0.3), 0.1).astype(np.float32)
-    belief = Belief(np.stack([1 - seen, seen]), object_classes())
-    problem = WithSamRegions(Problem(DISCS, belief, Settings(grid_weight=0.5, region_weight=0.1)))
-    assert drawings.iou(problem.without_sam().solve().labels == 1, LEFT) < 0.85
-    assert drawings.iou(problem.solve().labels == 1, LEFT) > 0.9
-
-
-def test_sams_regions_are_a_fourth_column(encodings, discs, tiny_model, cli, tmp_path):
-    code, out, _ = cli(discs, "--model", tiny_model, "--sam", "--report", "--json")
-    assert code == 0 and "sam" in json.loads(out[0])["seconds"] and len(encodings) == 1
-    assert cli("report", discs, "--model", tiny_model, "--sam", "-o", tmp_path / "all.html")[0] == 0
-    for name in ("discs.report.html", "all.html"):
-        page = html.unescape((tmp_path / name).read_text(encoding="utf-8"))
-        assert "+ grid + regions" in page and "+ SAM's regions" in page
 
 
 def test_a_plain_box_does_not_import_sam():
