@@ -21,12 +21,17 @@ PLACE = 2.0
 PULL = 0.1
 MISFIT = 0.03
 """The distance in colour from the best mixture at which the pull has fallen to 1/e."""
+HOLD, DISTINCT = 0.03, 0.01
+"""The pull towards a hard mask, and the squared distance between the sides at which it has fallen to 1/e."""
 LEAST_PULL = 1e-5
 TOLERANCE, MOST_STEPS = 2e-5, 800
 
 
-def solve_alpha(colours: np.ndarray, trimap: np.ndarray) -> np.ndarray:
-    """H x W opacities, from H x W x 3 floats in 0..1 and a trimap of 1, 0 and -1 for unknown."""
+def solve_alpha(colours: np.ndarray, trimap: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
+    """H x W opacities, from H x W x 3 floats in 0..1 and a trimap of 1, 0 and -1 for unknown.
+
+    Where colour cannot tell the two sides apart, they stay near to a hard `mask`, if one is given.
+    """
     alpha, unknown = (trimap == 1).astype(np.float32), trimap < 0
     if not (unknown.any() and alpha.any() and (trimap == 0).any()):
         return alpha if alpha.any() and (trimap == 0).any() else np.full_like(alpha, alpha.any())
@@ -37,6 +42,9 @@ def solve_alpha(colours: np.ndarray, trimap: np.ndarray) -> np.ndarray:
     _add_laplacian(colours, numbers, alpha, entries, columns, right)
     guess, trust = _from_samples(colours, trimap)
     pull = PULL * trust + LEAST_PULL
+    if mask is not None:
+        hold = HOLD * np.exp(-trust / DISTINCT)
+        guess, pull = (pull * guess + hold * mask[unknown]) / (pull + hold), pull + hold
     entries[:, 12] += pull
     columns[:, 12] = np.arange(count)
     matrix = sparse.csr_array((entries.ravel(), columns.ravel(), 25 * np.arange(count + 1)), (count, count))

@@ -6,7 +6,7 @@ from scipy import ndimage
 from segmenter.arrays.bilinear import add_bilinear
 from segmenter.arrays.resample import resize_labels, resize_plane, shape_within
 from segmenter.matting.alpha import solve_alpha
-from segmenter.matting.trimap import find_trimap
+from segmenter.matting.trimap import find_trimap, is_trimap
 
 AREA, UNKNOWN = 1_200_000, 250_000
 """The most pixels of the solve, and the most of those that are unknown."""
@@ -25,7 +25,9 @@ def matte(image: np.ndarray, kept: np.ndarray, confidence: np.ndarray, fixed: np
             kept, confidence, fixed, shape_within(trimap.shape, trimap.size * UNKNOWN / unknown)
         )
     colours = np.dstack([resize_plane(image[..., channel], trimap.shape) for channel in range(3)]) / 255
-    alpha = solve_alpha(colours, trimap)
+    alpha = solve_alpha(
+        colours, trimap, None if is_trimap(kept, fixed) else resize_labels(kept, trimap.shape)
+    )
     small = np.dstack([alpha, colours, *_layers(colours, alpha)])
     is_soft = ndimage.maximum_filter(np.abs(alpha - 0.5) < 0.5 - CLEAR, 3)
     is_soft |= ndimage.maximum_filter(alpha, 3) - ndimage.minimum_filter(alpha, 3) > 0.5

@@ -7,10 +7,14 @@ from segmenter.arrays.resample import resize_labels, resize_plane
 
 COVER = 0.25
 """Marks that cover this share of the subject and of the background are a trimap, and not strokes."""
-NARROW, WIDE = 0.006, 0.03
+NARROW, WIDE = 0.006, 0.05
 """From the outline, in sides of the image: all is unknown within the first, and nothing beyond the second."""
-SURE = 0.9
+SURE = 0.98
 """Between those, a pixel of this confidence is known."""
+
+
+def is_trimap(kept: np.ndarray, fixed: np.ndarray) -> bool:
+    return all(np.count_nonzero(fixed & side) >= COVER * np.count_nonzero(side) for side in (kept, ~kept))
 
 
 def find_trimap(
@@ -20,7 +24,7 @@ def find_trimap(
     inside, given = resize_labels(kept, shape), resize_plane(fixed, shape) > 0.999
     if inside.all() or not inside.any():
         return inside.astype(np.int8)
-    if min(given[inside].mean(), given[~inside].mean()) >= COVER:
+    if is_trimap(inside, given):
         return np.where(given, inside, np.int8(-1))
     depth = ndimage.distance_transform_edt(inside) + ndimage.distance_transform_edt(~inside)
     side = inside.size**0.5
