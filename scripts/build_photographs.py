@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 from common import load_split, parser
-from everyday_classes import BODY, CLASSES, FACE, coco_photographs
+from everyday_classes import BODY, CLASSES, FACE, KINDS, coco_photographs
 from everyday_head import OF_SUBJECTS, PATCHES, fit_everyday, fully_labelled, partly_labelled
 from fit_head import Learner, head_inputs
 from photo_patches import cached_patches, class_shares
@@ -158,7 +158,7 @@ def everyday(data: Path, cache: Path) -> Model:
 
     def classifier(head: Head) -> NetworkClassifier:
         first = FirstStage(bank, AREA, 2, (0,), edges, head)
-        return NetworkClassifier(first, Corrector.without_trees(zeros), zeros)
+        return NetworkClassifier(first, Corrector.without_trees(zeros), zeros, kinds=KINDS)
 
     def unseen(n: int) -> Case:
         example, blind = examples[n], classifier(partial[n % FOLDS])

@@ -28,6 +28,21 @@ CLASSES: Classes = tuple(
     for number, (name, ([colour], _)) in enumerate(_TABLE.items())
 )
 FACE, BODY = NAMES.index("face"), NAMES.index("body")
+_ANIMALS = (
+    "cow",
+    "sheep",
+    "bird",
+    "cat",
+    "dog",
+    "horse",
+    "other animal",
+    "elephant",
+    "bear",
+    "zebra",
+    "giraffe",
+)
+KINDS = tuple(tuple(map(NAMES.index, kind)) for kind in (_ANIMALS, ("bus or truck", "train")))
+"""Classes that one object is easily split between."""
 _SCORED_AS = {"face": "body"} | dict.fromkeys(("elephant", "bear", "zebra", "giraffe"), "other animal")
 SCORED = np.array([*(NAMES.index(_SCORED_AS.get(name, name)) for name in NAMES), -1])
 """For each class, and last for none, the one of the first 46 that it counts as in scores."""

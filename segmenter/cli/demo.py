@@ -11,9 +11,9 @@ from segmenter.cli.terminal import say
 from segmenter.errors import SegmenterError
 
 _SHOWS = {
-    "astronaut.png": ["--model", "foreground", "--cutout", "--report"],
-    "camera.png": ["--model", "scene"],
-    "coffee.png": ["--box", "70,10,490,395", "--cutout"],
+    "coffee.png": [],
+    "camera.png": ["--report"],
+    "astronaut.png": ["--cutout", "--soft-edges"],
 }
 
 
@@ -27,7 +27,7 @@ _SHOWS = {
     help="Default: segmenter-demo.",
 )
 def command(output: Path) -> int:
-    """Segment photographs that come with scikit-image. Needs no network."""
+    """Segment photographs that come with scikit-image. Offline, it uses the smaller models."""
     from segmenter.io.atomic import atomic_path
 
     codes = []
@@ -37,7 +37,7 @@ def command(output: Path) -> int:
             raise SegmenterError(f"{copy}: exists and is not the demo's; choose another folder with -o")
         with atomic_path(copy) as temporary:
             temporary.write_bytes(photograph)
-        say(f"$ segment {copy} {' '.join(arguments)}")
+        say(f"$ segment {copy} {' '.join(arguments)}".rstrip())
         codes.append(run.command.main([*arguments, "--", str(copy)], "segment", standalone_mode=False))
         say()
     return max(codes)

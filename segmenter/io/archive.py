@@ -72,7 +72,7 @@ def _flatten(value: Any, name: str, arrays: dict[str, np.ndarray], version: int)
         return f"{name}.npy"
     if is_dataclass(value):
         value = {key: getattr(value, field) for key, field in stored_fields(type(value), version).items()}
-        value = {key: item for key, item in value.items() if item is not None or key not in OPTIONAL}
+        value = {key: item for key, item in value.items() if key not in OPTIONAL or item}
     if isinstance(value, dict):
         return {key: _flatten(item, f"{name}/{key}", arrays, version) for key, item in value.items()}
     if isinstance(value, tuple | list):
@@ -132,7 +132,7 @@ def build(kind: Any, value: Any, file: zipfile.ZipFile | None = None, version: i
     if is_dataclass(origin):
         hints = get_type_hints(kind)
         keys = stored_fields(kind, version) if file else {name: name for name in hints}
-        value = dict.fromkeys(OPTIONAL) | value
+        value = OPTIONAL | value
         return kind(**{field: build(hints[field], value[key], file, version) for key, field in keys.items()})
     if origin is tuple:
         return tuple(build(get_args(kind)[0], item, file, version) for item in value)

@@ -33,11 +33,12 @@ FORMAT_3 = FORMAT_2 | {
     "VolumeClassifier": FORMAT_2["VolumeClassifier"] + " steps",
     "PatchBank": "layers name sha256 pixels views",
     "FirstStage": FORMAT_2["FirstStage"] + " patch_head",
+    "NetworkClassifier": FORMAT_2["NetworkClassifier"] + " kinds",
     "Head": "embed blocks name",
     "Attention": "project mix",
 }
-OPTIONAL = ("namer", "patch_head")
-"""Keys that are left out when their field is None."""
+OPTIONAL: dict[str, object] = {"namer": None, "patch_head": None, "kinds": []}
+"""Keys that are left out when they have these values."""
 FORMATS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3}
 
 

@@ -1,5 +1,6 @@
 """Naming objects as wholes. Points alone would call a dog's head a dog and its back a cow."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,15 +42,33 @@ class Namer:
         check("bias", self.bias, np.float32, len(self.classes))
 
     def rename(self, probabilities: np.ndarray, head: np.ndarray) -> None:
-        """Share out anew, in place, what K x h x w probabilities give these classes. Outlines stay."""
-        planes = probabilities[list(self.classes)]
-        together = planes.sum(axis=0)
-        objects, count = ndimage.label(together > MEMBER)
-        if not count:
-            return
-        names = softmax((describe_objects(objects, head) @ self.weights + self.bias).T)
-        inside = objects > 0
-        logits = POINT_WEIGHT * np.log(planes[:, inside] + np.float32(1e-5))
-        logits += OBJECT_WEIGHT * np.log(names + FLOOR)[:, objects[inside] - 1]
-        planes[:, inside] = together[inside] * softmax(logits)
-        probabilities[list(self.classes)] = planes
+        """See `name_wholes`."""
+        name_wholes(
+            probabilities,
+            self.classes,
+            lambda objects: softmax((describe_objects(objects, head) @ self.weights + self.bias).T),
+        )
+
+
+def name_wholes(
+    probabilities: np.ndarray, classes: Sequence[int], judge: Callable[[np.ndarray], np.ndarray] | None = None
+) -> None:
+    """Share out anew, in place, what K x h x w probabilities give these classes. Outlines stay.
+
+    `judge` gives classes x objects probabilities for a map of the objects. By default their points vote.
+    """
+    planes = probabilities[list(classes)]
+    together = planes.sum(axis=0)
+    objects, count = ndimage.label(together > MEMBER)
+    if not count:
+        return
+    inside = objects > 0
+    if judge:
+        names = judge(objects)
+    else:
+        names = np.array([np.bincount(objects[inside] - 1, plane[inside]) for plane in planes], np.float32)
+        names /= names.sum(axis=0)
+    logits = POINT_WEIGHT * np.log(planes[:, inside] + np.float32(1e-5))
+    logits += OBJECT_WEIGHT * np.log(names + FLOOR)[:, objects[inside] - 1]
+    planes[:, inside] = together[inside] * softmax(logits)
+    probabilities[list(classes)] = planes

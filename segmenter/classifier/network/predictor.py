@@ -9,7 +9,7 @@ from segmenter.arrays.rows import softmax
 from segmenter.classifier.network.context import FirstScores
 from segmenter.classifier.network.corrector import Corrector
 from segmenter.classifier.network.first_stage import FirstStage
-from segmenter.classifier.network.namer import Namer
+from segmenter.classifier.network.namer import Namer, name_wholes
 from segmenter.classifier.prediction import Prediction
 from segmenter.support.progress import one_thread
 
@@ -22,10 +22,15 @@ class NetworkClassifier:
     # If there are any, the last logit is no class but "something else", which is named as one of these.
     other_as: tuple[int, ...] = ()
     namer: Namer | None = None
+    kinds: tuple[
+        tuple[int, ...], ...
+    ] = ()  # sets of classes, among which an object's points vote on its name
 
     def __post_init__(self) -> None:
         check("bias", self.bias, np.float32, self.first.classes)
         check("bias", self.corrector.bias, np.float32, len(self.bias))
+        for kind in self.kinds:
+            check_range("kinds", np.array(kind), 0, self.classes)
         check_range("other_as", np.array(self.other_as), 0, self.classes)
         check_range(
             "the namer's classes", np.array(self.namer.classes if self.namer else ()), 0, len(self.bias)
@@ -59,6 +64,8 @@ class NetworkClassifier:
         probabilities = softmax(self.corrector.logits(first) + self.bias[:, None, None])
         if self.namer and first.head is not None:
             self.namer.rename(probabilities, first.head)
+        for kind in self.kinds:
+            name_wholes(probabilities, kind)
         if not self.other_as:
             return Prediction(probabilities, first.boundaries)
         # Something else keeps its outline, under the one class that it is most like.

@@ -3,7 +3,7 @@ from skimage import data as photographs
 
 from segmenter.backbones.efficientnet import BACKBONE, HEAD, HEAD_CHANNELS
 from segmenter.classifier.network.fit_namer import fit_namers
-from segmenter.classifier.network.namer import Namer, describe_objects
+from segmenter.classifier.network.namer import Namer, describe_objects, name_wholes
 from segmenter.classifier.network.sampling import Example
 from segmenter.support.progress import Step
 
@@ -35,3 +35,14 @@ def test_a_namer_names_the_pictures_that_it_did_not_see():
     for image, truth, *_ in examples[:6]:
         [described] = describe_objects(np.ones_like(truth), BACKBONE.run(image, [HEAD])[0])
         assert blind.classes[(described @ blind.weights + blind.bias).argmax()] == truth[0, 0]
+
+
+def test_an_objects_points_vote_on_its_name():
+    planes = np.zeros((3, 4, 30), np.float32)
+    planes[1, :, :20], planes[0, :, 20:25] = 0.9, 1
+    planes[1, :, 18:20], planes[2, :, :20] = 0.3, 0.1
+    planes[2, :, 18:20] = planes[2, :, 25:] = 0.7
+    total = planes.sum(axis=0)
+    name_wholes(planes, (1, 2))
+    assert planes.argmax(axis=0)[0, [0, 19, 22, 27]].tolist() == [1, 1, 0, 2]
+    np.testing.assert_allclose(planes.sum(axis=0), total, atol=1e-5)
