@@ -104,7 +104,7 @@ def main() -> None:
     options.add_argument("--work", type=Path, required=True, help="a folder for the model and the slides")
     options.add_argument("--sizes", nargs="*", default=("1x1", "2x5"), help="in squares of 105 megapixels")
     options.add_argument(
-        "--tiles", type=int, default=6, help="a side of the workers' island; 0 leaves them out"
+        "--tiles", type=int, default=5, help="a side of the workers' island; 0 leaves them out"
     )
     given = options.parse_args()
     given.work.mkdir(parents=True, exist_ok=True)

@@ -169,7 +169,7 @@ def test_a_scan_in_blocks_is_the_scan_in_one_piece(files, large, words):
 
 
 def test_bricks_cover_a_series_of_volumes(files, large, monkeypatch):
-    monkeypatch.setattr(volume, "BRICK_VALUES", 1e4)
+    monkeypatch.setattr(volume, "BRICK_VALUES", 2.5e4)
     values = np.stack([two_channels(), two_channels()[..., ::-1]]).astype(np.float32)
     values[1, ..., values.shape[-1] // 2 :] = np.nan
     files.zarr("a.zarr", values, "tczyx")
@@ -177,6 +177,15 @@ def test_bricks_cover_a_series_of_volumes(files, large, monkeypatch):
     mask, whole = zarr.open("a.mask.ome.zarr")["0"][:, 0], segmenter.segment("a.zarr", VOLUMES).labels
     assert np.array_equal(mask == 255, np.isnan(values[:, 0])) and np.mean(mask != whole) < 0.02
     assert {row["frame"] for row in files.rows("a.objects.csv")} == {"0", "1"}
+
+
+@pytest.mark.parametrize("shown", [0, 30])
+def test_a_transparent_block_is_missing_unless_no_alpha_is_used(files, large, shown):
+    image = np.dstack([specimen()[:40, :150]] * 3 + [np.zeros((40, 150), np.uint8)])
+    image[:, :shown, 3] = 255
+    tifffile.imwrite("a.tif", image, tile=(32, 32), extrasamples=["unassalpha"], metadata=None)
+    large("a.tif --keep-scale")
+    assert np.array_equal(tifffile.imread("a.mask.tif") == 255, (image[..., 3] == 0) & bool(shown))
 
 
 def test_a_stopped_run_resumes_and_never_looks_finished(files, large, monkeypatch):
