@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from segmenter.labelled.dataset import open_dataset
     from segmenter.methods.sam.selection import EncodedImage, Selection
     from segmenter.model import Model, load_model
-    from segmenter.outputs.measurements import Measurements
-    from segmenter.outputs.measuring import measure, outlines, split_touching
+    from segmenter.objects.measurements import Measurements
+    from segmenter.objects.measuring import measure, outlines, split_touching
     from segmenter.pipeline import encode, refine, segment
     from segmenter.result import Result
     from segmenter.scoring.evaluation import evaluate
@@ -42,19 +42,19 @@ __all__ = [
 # Imported on first use, so that `segment --help` does not wait for NumPy and Numba.
 _HOMES = {
     "EncodedImage": "methods.sam.selection",
-    "Measurements": "outputs.measurements",
+    "Measurements": "objects.measurements",
     "Model": "model",
     "Result": "result",
     "Selection": "methods.sam.selection",
     "encode": "pipeline",
     "evaluate": "scoring.evaluation",
     "load_model": "model",
-    "measure": "outputs.measuring",
+    "measure": "objects.measuring",
     "open_dataset": "labelled.dataset",
-    "outlines": "outputs.measuring",
+    "outlines": "objects.measuring",
     "refine": "pipeline",
     "segment": "pipeline",
-    "split_touching": "outputs.measuring",
+    "split_touching": "objects.measuring",
     "train": "training.run",
 }
 

@@ -39,6 +39,8 @@ MOVED = {
     "io.outputs": "outputs.files io.provenance",
     "metrics": "scoring.metrics",
     "overlay": "outputs.overlay",
+    "outputs.objects": "objects.connected",
+    **_moved_together("outputs", "objects", "background measurements measuring polygons"),
     "presets": "methods.presets",
     "problem": "energy.problem arrays.resample",
     "progress": "support.progress",

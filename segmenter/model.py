@@ -18,6 +18,7 @@ from segmenter.classifier.volume.predictor import VolumeClassifier
 from segmenter.energy.confidence import Calibration
 from segmenter.errors import SegmenterError, UsageError, WeightsError
 from segmenter.io import archive
+from segmenter.objects.finder import ObjectFinder
 from segmenter.settings import Settings
 from segmenter.support.resources import bundled_models
 
@@ -35,6 +36,7 @@ class Model:
     about: dict[str, Any] = field(repr=False)  # the data, its terms of use, the seed and validation scores
     channels: int = 0  # of the training images; with 0, any image is read as `read_image` does
     scaling: Scaling | None = field(default=None, repr=False)  # None for 8-bit grey and colour
+    objects: ObjectFinder | None = field(default=None, repr=False)  # if its labels told objects apart
 
     def __post_init__(self) -> None:
         numbers = [label.number for label in self.classes]
@@ -53,6 +55,11 @@ class Model:
             raise ValueError("its channels do not match its intensity scale")
         if self.of_volumes and not self.scaling:
             raise ValueError("it has no intensity scale")
+        if self.objects and not (
+            set(self.objects.kinds) <= set(range(len(numbers)))
+            and self.objects.network.channels == (self.scaling.width if self.scaling else 3)
+        ):
+            raise ValueError("its objects do not match its classes or channels")
 
     @property
     def of_volumes(self) -> bool:

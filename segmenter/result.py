@@ -44,6 +44,49 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
+class LearntObjects:
+    """What a model of objects found."""
+
+    numbers: np.ndarray  # int32, like the labels: each object's number from 1, and 0 elsewhere
+    kinds: np.ndarray  # the position of each one's class
+    confidence: np.ndarray  # the probability that each has the right class, and an IoU above 0.5
+    learnt_kinds: tuple[int, ...]  # the classes whose objects the model knows
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.numbers[self.numbers > 0], minlength=len(self.kinds) + 1)[1:]
+
+    def only(self, kept: np.ndarray) -> "LearntObjects":
+        """Those for which `kept` is true, numbered anew."""
+        table = np.append(0, np.cumsum(kept) * kept).astype(np.int32)
+        return LearntObjects(table[self.numbers], self.kinds[kept], self.confidence[kept], self.learnt_kinds)
+
+    def outside(self, missing: np.ndarray) -> "LearntObjects":
+        """Without these pixels."""
+        return replace(self, numbers=np.where(missing, 0, self.numbers)).part(())
+
+    def part(self, index: tuple[int, ...]) -> "LearntObjects":
+        """Those that have a pixel in one frame."""
+        own = replace(self, numbers=self.numbers[index])
+        return own.only(own.sizes > 0)
+
+    def as_classes(self, numbers: list[int]) -> "LearntObjects":
+        """With the classes' `numbers` in place of their positions."""
+        known = tuple(numbers[kind] for kind in self.learnt_kinds)
+        return replace(self, kinds=np.array(numbers)[self.kinds], learnt_kinds=known)
+
+    @classmethod
+    def of_parts(cls, parts: list["LearntObjects"], shape: tuple[int, ...]) -> "LearntObjects":
+        """From those of each frame in turn. The numbers run on."""
+        starts = np.cumsum([0, *(len(part.kinds) for part in parts[:-1])], dtype=np.int32)
+        numbers = [np.where(p.numbers > 0, p.numbers + n, 0) for p, n in zip(parts, starts, strict=True)]
+        kinds, confidence = (
+            np.concatenate([getattr(p, key) for p in parts]) for key in ("kinds", "confidence")
+        )
+        return cls(np.reshape(numbers, shape), kinds, confidence, parts[0].learnt_kinds)
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """A label and a confidence for every pixel of the upright image."""
 
@@ -62,6 +105,22 @@ class Result:
     series: int | None = None  # which of its file's sources the image is, from 1
     marks: np.ndarray | None = field(default=None, repr=False)  # the `indices` that the user fixed, or -1
     cutout: np.ndarray | None = field(default=None, repr=False)  # H x W x 4 bytes, if it was asked for
+    learnt: LearntObjects | None = field(default=None, repr=False)  # from a model of objects
+
+    @property
+    def objects(self) -> np.ndarray | None:
+        """From a model of objects: like `labels`, with each object's number from 1, and 0 elsewhere."""
+        return self.learnt.numbers if self.learnt else None
+
+    @property
+    def object_classes(self) -> np.ndarray | None:
+        """The class number of object 1, 2 and so on."""
+        return np.array([label.number for label in self.legend])[self.learnt.kinds] if self.learnt else None
+
+    @property
+    def object_confidence(self) -> np.ndarray | None:
+        """The probability that each has the right class, and an IoU above 0.5 with a true object."""
+        return self.learnt.confidence if self.learnt else None
 
     def without(self, missing: np.ndarray | None) -> "Result":
         """The same result, with these pixels unlabelled and of no confidence."""
@@ -83,10 +142,13 @@ class Result:
         return float(known.mean(dtype=np.float64)), np.count_nonzero(known < UNSURE) / known.size
 
     def above(self, min_confidence: float) -> "Result":
-        """The same result, with the less confident pixels left unlabelled."""
+        """The same result, with the less confident pixels left unlabelled, and such objects left out."""
         if not 0 <= min_confidence <= 1:
             raise UsageError(f"the least confidence must be between 0 and 1, not {min_confidence}")
-        return replace(self, min_confidence=min_confidence) if min_confidence else self
+        if not min_confidence:
+            return self
+        learnt = self.learnt and self.learnt.only(self.learnt.confidence >= min_confidence)
+        return replace(self, min_confidence=min_confidence, learnt=learnt)
 
     @property
     def unlabelled(self) -> int:

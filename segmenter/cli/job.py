@@ -60,7 +60,7 @@ class Job:
             raise SegmenterError(f"{error}. {_IN_BLOCKS}") from None
         if isinstance(loaded, Loaded) and paths.keys() & {"smoothed", "probabilities", "report"}:
             problem = loaded.pose()
-            result = problem.solve(self.method.energy)
+            result = loaded.with_objects(problem.solve(self.method.energy))
             self._write_extras(stamp, problem, paths)
         else:
             result = loaded.segment()

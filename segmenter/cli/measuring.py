@@ -27,6 +27,12 @@ class Measuring:
         split, size = bool(options.get("split_touching")), options.get("pixel_size")
         if split and not (options.get("measure") or options.get("outlines")):
             raise UsageError("--split-touching needs --measure or --outlines")
+        if (formats := options.get("outline_format")) and not options.get("outlines"):
+            raise UsageError("--outline-format needs --outlines")
+        if stacked and "coco" in (formats or ()):
+            from segmenter.objects.exchange import NO_STACKS
+
+            raise UsageError(NO_STACKS)
         if size is not None and not (stacked or options.get("measure") or options.get("outlines")):
             raise UsageError("--pixel-size needs --measure, --outlines or --stack")
         return cls(split, None if size is None else as_spacing(size))
@@ -40,9 +46,9 @@ class Measuring:
         background: str | None,
     ) -> int:
         """Write those of the files that `paths` names, and return the number of objects."""
+        from segmenter.objects.measuring import find_objects
         from segmenter.outputs.layers import Origin
-        from segmenter.outputs.measuring import find_objects
-        from segmenter.outputs.object_files import write_measurements, write_outline_files
+        from segmenter.outputs.object_files import Outlined, write_measurements, write_outline_files
 
         found = find_objects(result, None, self.pixel_size, self.split_touching, background, source)
         origin = Origin(stamp, source.scale())
@@ -50,5 +56,10 @@ class Measuring:
             measured = found.measure(source, result.confidence)
             write_measurements(measured, paths, origin)
         if "outlines" in paths:
-            write_outline_files(found.outlines(), paths, origin)
+            write_outline_files(
+                found.outlines(),
+                paths,
+                origin,
+                Outlined(found.labels.shape, found.axes, found.object_classes),
+            )
         return len(found.owners)

@@ -58,7 +58,7 @@ def choose_method(options: Options) -> "Method":
         return from_marks(on, off, bool(options.get("sam")), max_pixels=limit, **common)
     from segmenter.methods.trained import Trained
     from segmenter.model import load_model, usual_model
-    from segmenter.outputs.background import find_background
+    from segmenter.objects.background import find_background
 
     name = options["model"] or usual_model(options["cutout"] and not options["only"])
     method = Trained(

@@ -88,6 +88,12 @@ MUCH_UNSURE = 0.1
 @click.option("--split-touching", is_flag=True, help="Divide clumps of round objects, such as nuclei.")
 @click.option("--pixel-size", metavar="SIZE", help="Such as 0.65um or 2x0.5x0.5um (default: from the file).")
 @click.option("--outlines", is_flag=True, help="Also write the objects as GeoJSON polygons, for QuPath.")
+@click.option(
+    "--outline-format",
+    type=click.Choice(["geojson", "coco", "imagej"]),
+    multiple=True,
+    help="With --outlines, also write COCO JSON or an ImageJ ROI set.",
+)
 @click.option("--report", is_flag=True, help="Also write a page that compares the three energies.")
 @click.option("--save-probabilities", is_flag=True, help="Also write the class probabilities as .npy.")
 @click.option("--save-smoothed", is_flag=True, help="Also write the solver's smoothed x (two classes).")
@@ -134,6 +140,7 @@ def segment_files(inputs: tuple[str, ...], options: Options) -> int:
     if folder and folder.is_file():
         raise UsageError(f"{folder}: is a file, but -o names a folder")
     kinds = (*USUAL, *(kind for flag, extras in _EXTRAS.items() if options.get(flag) for kind in extras))
+    kinds += tuple(kind for kind in ("coco", "imagej") if kind in options.get("outline_format", ()))
     items = list(zip(found.images, place_outputs(found, folder, kinds, aids, stacked, sources), strict=True))
     pictures = {_name(item): item[1].paths["objects"] for item in items if "objects" in kinds}
     summary = _summary_path(inputs, folder or found.root, len(items)) if pictures else None

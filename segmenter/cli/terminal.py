@@ -116,3 +116,22 @@ def say_scores(summary: dict[str, Any]) -> None:
     }
     say()
     say_table([[title, figure(summary[key])] for key, title in titles.items() if key in summary])
+    if "object_f1" in summary:
+        say()
+        say_object_scores(summary)
+
+
+def say_object_scores(summary: dict[str, Any]) -> None:
+    """Print what `ObjectScores.summary` returns."""
+    titles = {
+        "object_f1": "Object F1 at IoU 0.5",
+        "object_f1_75": "Object F1 at IoU 0.75",
+        "panoptic_quality": "Panoptic quality",
+        "count_error": "Error of the count",
+        "object_calibration_error": "Calibration error of objects",
+    }
+    say_table([[title, f"{summary[key]:.3f}"] for key, title in titles.items() if summary[key] is not None])
+    faults = ", ".join(
+        f"{summary[f'{name}_objects']:,} {name}" for name in ("missed", "false", "merged", "split")
+    )
+    say(f"Found {summary['found_objects']:,} objects for {summary['true_objects']:,} true ones: {faults}.")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from segmenter.cli import options as shared
-from segmenter.cli.terminal import progress_bar, say, say_json, say_scores
+from segmenter.cli.terminal import progress_bar, say, say_json, say_object_scores, say_scores
 from segmenter.errors import UsageError
 
 
@@ -74,5 +74,14 @@ def command(root: Path | None, output: Path | None, **options: Any) -> None:
         say(f"{reason}A quick model is not validated; score it with segment evaluate.")
     else:
         say("There were too few images to validate on.")
+    if objects := model.about.get("objects"):
+        say()
+        say(
+            f"The labels tell objects apart, so the model learnt that too, from {objects['count']:,} objects "
+            f"about {objects['diameter']:.0f} pixels wide. Count and measure them with --measure."
+        )
+        if scores := objects.get("validation"):
+            say(f"Validation of objects, on {scores['images']} held out:")
+            say_object_scores(scores)
     say()
     say(f"Wrote {output}. Use it with: segment IMAGE --model {output}")

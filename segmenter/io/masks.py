@@ -42,6 +42,7 @@ class Mask:
     kind: Kind = Kind.GREY
     palette: np.ndarray | None = None
     lossy: bool = False
+    objects: np.ndarray | None = None  # like `values`: a number for each drawn object, and 0 elsewhere
 
     def colours_of(self, values: np.ndarray) -> np.ndarray:
         """The packed colours in which some of this mask's `values` are shown."""

@@ -34,10 +34,14 @@ FORMAT_3 = FORMAT_2 | {
     "PatchBank": "layers name sha256 pixels views",
     "FirstStage": FORMAT_2["FirstStage"] + " patch_head",
     "NetworkClassifier": FORMAT_2["NetworkClassifier"] + " kinds",
+    "Model": FORMAT_2["Model"] + " objects",
+    "ObjectFinder": "network kinds zoom area width small mask_share joining calibration planes thickness",
+    "ObjectNetwork": "bank weights",
+    "Bank": "layers name sha256",
     "Head": "embed blocks name",
     "Attention": "project mix",
 }
-OPTIONAL: dict[str, object] = {"namer": None, "patch_head": None, "kinds": []}
+OPTIONAL: dict[str, object] = {"namer": None, "patch_head": None, "kinds": [], "objects": None}
 """Keys that are left out when they have these values."""
 FORMATS = {1: FORMAT_1, 2: FORMAT_2, 3: FORMAT_3}
 

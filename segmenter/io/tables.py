@@ -7,6 +7,9 @@ from pathlib import Path
 
 from segmenter.io.atomic import atomic_path
 
+TABLE_COLUMNS = ("object", "class", "class_number")
+"""The first columns of a table of objects. It has no room for a stamp, so is known by these."""
+
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
     """Write rows under their column titles. Text that looks like a formula gets a leading quote."""

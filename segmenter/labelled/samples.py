@@ -120,7 +120,7 @@ class Dataset:
         source, truth = self.read(sample)
         labelled = (truth >= 0).any(axis=(-2, -1))
         if sample.pages.drawn:
-            labelled = marked_pages(self._mask(sample), sample.pages.shape, drawn=True)
+            labelled = marked_pages(self.mask(sample), sample.pages.shape, drawn=True)
         first = np.unravel_index(labelled.argmax(), source.pages)
         return source.part(tuple(map(int, first))).picture(), truth[first]
 
@@ -140,21 +140,28 @@ class Dataset:
 
         The image's `missing` pixels are unlabelled.
         """
-        truth, pages = self.legend.truth(mask := self._mask(sample)), sample.pages
-        if pages.shape:
-            truth = truth.reshape(math.prod(pages.shape), -1, truth.shape[1])
-            if self.empty_pages_unlabelled:
-                truth[~marked_pages(mask, pages.shape, not isinstance(sample.annotation, MaskFile))] = -1
+        truth, pages = self.legend.truth(mask := self.mask(sample)), sample.pages
+        if pages.shape and self.empty_pages_unlabelled:
+            by_page = truth.reshape(math.prod(pages.shape), -1, truth.shape[1])
+            by_page[~marked_pages(mask, pages.shape, not isinstance(sample.annotation, MaskFile))] = -1
+            truth = by_page.reshape(truth.shape)
+        truth = self.placed(sample, truth, shape)
+        return truth if missing is None else np.where(missing.reshape(shape), -1, truth)
+
+    def placed(self, sample: Sample, truth: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """An array like the sample's `mask`, laid over its image of this shape."""
+        if sample.pages.shape:
+            truth = truth.reshape(math.prod(sample.pages.shape), -1, truth.shape[1])
             truth = turn_upright(truth, _turn(sample), axis=1)
             truth = truth[0] if len(shape) == 2 else truth
         else:
             truth = turn_upright(truth, sample.turn)
         if truth.shape[-2:] != shape[-2:] or truth.size != math.prod(shape):
             raise SegmenterError(f"{sample.annotation.path}: is not the size of its image {sample.image}")
-        truth = np.ascontiguousarray(truth).reshape(shape)
-        return truth if missing is None else np.where(missing.reshape(shape), -1, truth)
+        return np.ascontiguousarray(truth).reshape(shape)
 
-    def _mask(self, sample: Sample) -> Mask:
+    def mask(self, sample: Sample) -> Mask:
+        """As its annotation holds it."""
         plane = sample.header.shape if _turn(sample) == 1 else sample.header.stored_shape
         return sample.annotation.read((*sample.pages.shape, *plane), self.max_pixels)
 

@@ -52,6 +52,10 @@ class Method(ABC):
     def segment(self, image: np.ndarray) -> Result:
         return self.pose(image).solve(self.energy)
 
+    def with_objects(self, result: Result, image: np.ndarray) -> Result:
+        """The result of this image with its learnt objects, if the method knows any."""
+        return result
+
 
 class Loaded(NamedTuple):
     """A single image, `Ready`."""
@@ -71,6 +75,8 @@ class Loaded(NamedTuple):
         return problem
 
     def segment(self) -> Result:
-        return replace(
-            self.method.segment(self.image).without(self.source.missing), series=self.source.series
-        )
+        result = self.method.segment(self.image).without(self.source.missing)
+        return self.with_objects(replace(result, series=self.source.series))
+
+    def with_objects(self, result: Result) -> Result:
+        return self.method.with_objects(result, self.image)

@@ -1,5 +1,6 @@
 """Segmenting the pages of a stack with a model: together as a volume, or each by itself."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -23,7 +24,8 @@ from segmenter.io.orientation import axis_order, directions, turned
 from segmenter.io.pixels import notice
 from segmenter.io.source import UNKNOWN, Source
 from segmenter.model import Model
-from segmenter.result import Outcome, Result
+from segmenter.objects.finder import Seen
+from segmenter.result import LearntObjects, Outcome, Result
 from segmenter.settings import Settings
 from segmenter.support.progress import watched
 
@@ -44,6 +46,9 @@ class PageMethod(Protocol):
     def problem(self) -> Callable[..., Problem]: ...
     def planes(self, image: np.ndarray) -> tuple[np.ndarray, Settings]: ...
     def solver(self, image: np.ndarray) -> Callable[[str], Result]: ...
+    @property
+    def finds_objects(self) -> bool: ...
+    def find_objects(self, seen: Seen, keep_scale: bool = False) -> LearntObjects: ...
 
 
 def stack_axes(source: Source, is_volume: bool) -> str:
@@ -106,14 +111,32 @@ class LoadedStack:
     def picture(self) -> np.ndarray:
         picture = np.empty((*self.shape, 3), np.uint8)
         for index in np.ndindex(self.shape[:-2]):
-            picture[index] = as_picture(self._input(index, composite_only=True))
+            picture[index] = as_picture(self.levels(index, composite_only=True))
         return picture
 
     def pose(self) -> "LoadedStack":
         return self
 
     def segment(self) -> Result:
-        return self.solve(self.method.energy)
+        return self.with_objects(self.solve(self.method.energy))
+
+    def with_objects(self, result: Result) -> Result:
+        """As `Method.with_objects`. Objects go on through a volume's slices, but not through time."""
+        if not self.method.finds_objects:
+            return result
+        start, indices = time.perf_counter(), result.kept_indices
+        parts = [self.objects(index, indices[index], result.confidence[index]) for index in self._parts]
+        seconds = result.seconds | {"objects": time.perf_counter() - start}
+        return replace(result, learnt=LearntObjects.of_parts(parts, self.shape), seconds=seconds)
+
+    def objects(self, index: Index, indices: np.ndarray, confidence: np.ndarray) -> LearntObjects:
+        """Of one frame or volume, from its classes."""
+        if not self.is_volume:
+            return self.method.find_objects(Seen.flat(self.levels(index), indices, confidence))
+        finder, sizes = self.method.model.objects, self.spacing and self.spacing.along(3)
+        thickness = sizes[0] / math.sqrt(sizes[1] * sizes[2]) if sizes else finder.thickness if finder else 1
+        seen = Seen(lambda z: self.levels((*index, z)), indices, confidence, thickness)
+        return self.method.find_objects(seen, keep_scale=True)
 
     def solve(self, energy: str) -> Result:
         """As `Problem.solve`."""
@@ -125,10 +148,7 @@ class LoadedStack:
         seconds, outcomes = [Counter[str]() for _ in energies], [list[Outcome]() for _ in energies]
         for index, step in zip(self._parts, watched().split(*[1] * len(self._parts)), strict=True):
             with step.watching():
-                solve = (
-                    self._volume_solver(index) if self.is_volume else self.method.solver(self._input(index))
-                )
-                results = list(map(solve, energies))
+                results = list(map(self.solver(index), energies))
             step.reach(1)
             for n, result in enumerate(results):
                 if index:
@@ -148,6 +168,10 @@ class LoadedStack:
             for n, energy in enumerate(energies)
         ]
 
+    def solver(self, index: Index) -> Callable[[str], Result]:
+        """From a choice of terms to the result of one frame or volume."""
+        return self._volume_solver(index) if self.is_volume else self.method.solver(self.levels(index))
+
     def _part(self, index: Index) -> Source:
         return self._seen.part(index) if self._seen.pages else self._seen
 
@@ -158,7 +182,8 @@ class LoadedStack:
             self._scalings[index] = self._fixed or scaling.fixed(self._part(index))
         return self._scalings[index]
 
-    def _input(self, index: Index, composite_only: bool = False) -> np.ndarray:
+    def levels(self, index: Index, composite_only: bool = False) -> np.ndarray:
+        """A page as the model reads it."""
         model, page = self.method.model, self._part(index)
         if not model.scaling:
             return model_input(page, None, model.channels)
@@ -199,7 +224,7 @@ class LoadedStack:
             )
             return turned(scores, usual, own, 1)
         for z in range(shape[0]):
-            planes = self.method.planes(self._input((*index, z)))[0]
+            planes = self.method.planes(self.levels((*index, z)))[0]
             if z == 0:
                 total = np.empty((len(planes), *shape), np.float16)
             total[:, z] = resize_planes(planes, shape[1:])

@@ -19,7 +19,8 @@ from segmenter.methods.base import Loaded, Method
 from segmenter.methods.mosaic import segment_tiles, tiled_probabilities
 from segmenter.methods.stacks import LoadedStack
 from segmenter.model import Model
-from segmenter.result import Result
+from segmenter.objects.finder import Seen
+from segmenter.result import LearntObjects, Result
 from segmenter.settings import Settings
 
 
@@ -116,6 +117,34 @@ class Trained(Method):
 
     def segment(self, image: np.ndarray) -> Result:
         return self.solver(image)(self.energy)
+
+    def with_objects(self, result: Result, image: np.ndarray) -> Result:
+        if not self.finds_objects:
+            return result
+        start = time.perf_counter()
+        learnt = self.find_objects(Seen.flat(image, result.kept_indices, result.confidence))
+        return replace(
+            result,
+            learnt=replace(learnt, numbers=learnt.numbers[0]),
+            seconds=result.seconds | {"objects": time.perf_counter() - start},
+        )
+
+    @property
+    def finds_objects(self) -> bool:
+        finder = self.model.objects
+        return finder is not None and (self.only is None or self.model.class_index(self.only) in finder.kinds)
+
+    def find_objects(self, seen: Seen, keep_scale: bool = False) -> LearntObjects:
+        """`seen` has positions among this method's `classes`."""
+        finder, keep_scale = self.model.objects, keep_scale or self.tiled
+        assert finder
+        if self.only is None:
+            return finder.find(seen, keep_scale)
+        if len(finder.kinds) == 1:
+            return replace(finder, kinds=(1,)).find(seen, keep_scale)
+        # The other classes' objects are now part of class 0, so the network alone says where objects are.
+        found = replace(finder, kinds=(0, 1), mask_share=0.0).find(seen, keep_scale)
+        return replace(found.only(found.kinds == 1), learnt_kinds=(1,))
 
     def solver(self, image: np.ndarray) -> Callable[[str], Result]:
         """From a choice of terms to a result. Unless it is in tiles, the image is classified once."""

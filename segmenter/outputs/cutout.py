@@ -7,7 +7,7 @@ from PIL import Image
 
 from segmenter.io.images import with_alpha
 from segmenter.methods.base import Ready
-from segmenter.outputs.background import kept_in_cutout
+from segmenter.objects.background import kept_in_cutout
 from segmenter.result import Result
 
 

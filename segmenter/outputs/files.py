@@ -10,6 +10,7 @@ from PIL import Image
 from segmenter.arrays.resample import resize_planes
 from segmenter.io.atomic import atomic_path
 from segmenter.io.provenance import Stamp, png_notes
+from segmenter.io.tables import TABLE_COLUMNS as TABLE_COLUMNS
 from segmenter.outputs.cutout import cutout_picture
 from segmenter.outputs.overlay import draw_overlay, palette
 from segmenter.result import Result
@@ -25,6 +26,8 @@ ENDINGS = {
     "table": ".objects.csv",
     "objects": ".objects.tif",
     "outlines": ".geojson",
+    "coco": ".coco.json",
+    "imagej": ".rois.zip",
     "map_mask": ".mask.tif",
     "map_confidence": ".confidence.tif",
     "map_outlines": ".map.geojson",
@@ -33,8 +36,6 @@ ENDINGS = {
     "video_overlay": ".overlay.mp4",
 }
 _FORMS = {"tiff": ".tif", "nifti": ".nii.gz", "zarr": ".ome.zarr"}
-TABLE_COLUMNS = ("object", "class", "class_number")
-"""The first columns of a table of objects. It has no room for a stamp, so is known by these."""
 USUAL = ("mask", "confidence", "overlay")
 
 

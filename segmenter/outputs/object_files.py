@@ -3,25 +3,28 @@
 import csv
 import json
 import os
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tifffile
 
+from segmenter.classes import Classes
 from segmenter.io.atomic import atomic_path
 from segmenter.io.pixels import explained
 from segmenter.io.provenance import Stamp, read_stamp
 from segmenter.io.tables import has_columns, write_table
+from segmenter.objects.exchange import coco_annotation, coco_head, imagej_roi
+from segmenter.objects.measurements import Measurements, Row
+from segmenter.objects.polygons import on_the_map
 from segmenter.outputs.files import ENDINGS
 from segmenter.outputs.layers import Layer, Origin
-from segmenter.outputs.measurements import Measurements, Row
 from segmenter.outputs.placing import numbered_names
-from segmenter.outputs.polygons import on_the_map
 from segmenter.outputs.stack_files import write_tiff
 from segmenter.outputs.writing import write_layer
 
@@ -50,29 +53,53 @@ def write_objects(
     write_tiff(layer, paths["objects"], origin, tiled, [(_SUMMARY_TAG, "s", 0, json.dumps(summary), True)])
 
 
-def write_outline_files(collection: dict[str, Any], paths: dict[str, Path], origin: Origin) -> None:
-    """Write GeoJSON in pixels, and for a map in its coordinates too. The features are passed through once."""
+class Outlined(NamedTuple):
+    """What formats other than GeoJSON say of the image."""
+
+    shape: tuple[int, ...]
+    axes: str
+    classes: Classes  # that have objects
+
+
+def write_outline_files(
+    collection: dict[str, Any], paths: dict[str, Path], origin: Origin, image: Outlined | None = None
+) -> None:
+    """Write GeoJSON in pixels, for a map in its coordinates too, and any other formats, all in one pass."""
     with ExitStack() as stack:
-        writers = [stack.enter_context(_geojson(collection, paths["outlines"], origin.stamp))]
+        writers = [stack.enter_context(_json_list(collection, paths["outlines"], origin.stamp))]
         if (place := origin.scale.place) and "map_outlines" in paths:
             head = {"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": place.crs}}}
-            on_map = stack.enter_context(_geojson(head, paths["map_outlines"], origin.stamp))
+            on_map = stack.enter_context(_json_list(head, paths["map_outlines"], origin.stamp))
             writers.append(lambda found: on_map(on_the_map(found, place)))
+        if image and "coco" in paths:
+            head = coco_head(origin.stamp.name, image.shape, image.classes)
+            coco = stack.enter_context(_json_list(head, paths["coco"], origin.stamp, "annotations"))
+            writers.append(lambda found: coco(coco_annotation(found, image.shape)))
+        if image and "imagej" in paths:
+            writers.append(stack.enter_context(_roi_set(paths["imagej"], image.axes, origin.stamp)))
         for found in collection["features"]:
             for write in writers:
                 write(found)
 
 
 @contextmanager
-def _geojson(head: dict[str, Any], path: Path, stamp: Stamp) -> Iterator[Callable[[dict[str, Any]], object]]:
-    """Gives a function that adds a feature. The stamp is a foreign member."""
+def _json_list(
+    head: dict[str, Any], path: Path, stamp: Stamp, items: str = "features"
+) -> Iterator[Callable[[dict[str, Any]], object]]:
+    """Gives a function that adds one of the `items`. The stamp is a foreign member."""
     text, commas = partial(json.dumps, separators=(",", ":")), chain([""], repeat(","))
     with atomic_path(path) as temporary, temporary.open("w") as file:
-        file.write(
-            text({key: item for key, item in head.items() if key != "features"})[:-1] + ',"features":['
-        )
+        file.write(text({key: item for key, item in head.items() if key != items})[:-1] + f',"{items}":[')
         yield lambda found: file.write(next(commas) + text(found))
         file.write(f'],"source":{text(str(stamp))}}}')
+
+
+@contextmanager
+def _roi_set(path: Path, axes: str, stamp: Stamp) -> Iterator[Callable[[dict[str, Any]], object]]:
+    """Gives a function that adds a feature to a zip for the ROI Manager. The stamp is its comment."""
+    with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as file:
+        file.comment, names = str(stamp).encode(), (f"{number:05}.roi" for number in count(1))
+        yield lambda found: file.writestr(next(names), imagej_roi(found, axes).tobytes())
 
 
 def summary_path(folder: Path) -> Path:

@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from segmenter.arrays.neighbours import near_boundary
 from segmenter.arrays.resample import resize_image, resize_labels, shape_within
 from segmenter.classes import Classes
+from segmenter.objects.background import find_background, with_object_classes
 from segmenter.outputs.legibility import distinct_colours, name_places
 from segmenter.result import Result
 
@@ -23,11 +24,13 @@ def palette(classes: Classes) -> np.ndarray:
     return np.array([label.colour for label in classes], np.uint8)
 
 
-def tint(image: np.ndarray, indices: np.ndarray, classes: Classes) -> np.ndarray:
+def tint(
+    image: np.ndarray, indices: np.ndarray, classes: Classes, objects: np.ndarray | None = None
+) -> np.ndarray:
     """Blend each class's colour into a grey copy of an image of the same size, and outline the classes.
 
     On grey a tint shows whatever the subject's colour, and a white line with dark sides shows on anything.
-    Pixels with index -1 are hatched.
+    Pixels with index -1 are hatched. Any numbered `objects` are outlined one by one.
     """
     grey = Image.fromarray(image).convert("L").convert("RGB")
     colours = palette(classes).take(indices, axis=0)
@@ -35,7 +38,7 @@ def tint(image: np.ndarray, indices: np.ndarray, classes: Classes) -> np.ndarray
         y, x = np.nonzero(indices < 0)
         colours[y, x] = np.where((y + x) % 12 < 6, 255, 150)[:, None]
     blended = np.array(Image.blend(grey, Image.fromarray(colours), TINT))
-    lines = outlines(indices)
+    lines = outlines(indices) if objects is None else outlines(indices) | outlines(objects)
     blended[near_boundary(lines)] //= 3
     blended[lines] = 255
     return blended
@@ -50,16 +53,23 @@ def outlines(indices: np.ndarray) -> np.ndarray:
     return lines
 
 
-def draw_overlay(image: np.ndarray, result: Result, indices: np.ndarray | None = None) -> Image.Image:
+def draw_overlay(
+    image: np.ndarray, result: Result, indices: np.ndarray | None = None, objects: np.ndarray | None = None
+) -> Image.Image:
     """The tinted image above a legend of the classes found, with their shares.
 
-    `indices` are the labels of the image, where it shows only a part of the result.
+    `indices` and any learnt `objects` are those of the image, where it shows only a part of the result.
     """
-    indices = result.kept_indices if indices is None else indices
+    if indices is None:
+        indices, objects = result.kept_indices, result.objects
     shape = shape_within(image.shape, MOST_PIXELS)
     indices = resize_labels(indices, shape)
+    if objects is not None:
+        objects = resize_labels(objects, shape)
+        if result.learnt:
+            indices = with_object_classes(indices, objects, result.learnt, find_background(result.legend))
     classes = distinct_colours(indices, result.legend, list(result.shares))
-    picture = Image.fromarray(tint(resize_image(image, shape), indices, classes))
+    picture = Image.fromarray(tint(resize_image(image, shape), indices, classes, objects))
     size = max(12, min(picture.size) // 32)
     _write_names(picture, indices, classes, size)
     font, gap, width = legend_font(size), size // 2, max(picture.width, 16 * size)
@@ -68,6 +78,8 @@ def draw_overlay(image: np.ndarray, result: Result, indices: np.ndarray | None =
     for index, share in result.shares.items():
         label = classes[index]
         text = f"{_one_line(label.name)} {format_share(share)}"
+        if result.learnt and index in result.learnt.learnt_kinds:
+            text += f" ({np.count_nonzero(result.learnt.kinds == index):,} found)"
         length = size + gap + round(font.getlength(text))
         if x > gap and x + length > width:
             x, y = gap, y + size + gap

@@ -119,4 +119,9 @@ def _storable(spacing: Spacing) -> Spacing:
 def write_stack_overlay(picture: np.ndarray, result: Result, path: Path, stamp: Stamp) -> None:
     """Of some pages."""
     montage = Montage(result.indices.shape, telling_pages(result.indices, SHOWN_PAGES))
-    save_png(draw_overlay(montage.picture(picture), result, montage.values(result.kept_indices)), path, stamp)
+    objects = None if result.objects is None else montage.values(result.objects)
+    save_png(
+        draw_overlay(montage.picture(picture), result, montage.values(result.kept_indices), objects),
+        path,
+        stamp,
+    )

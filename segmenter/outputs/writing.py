@@ -34,9 +34,9 @@ def write_result(image: np.ndarray, result: Result, paths: dict[str, Path], orig
     if "video_overlay" in paths:
         from segmenter.outputs.video_files import write_video
 
-        frames = (
-            draw_overlay(page, result, own) for page, own in zip(image, result.kept_indices, strict=True)
-        )
+        objects = [None] * len(image) if result.objects is None else result.objects
+        pages = zip(image, result.kept_indices, objects, strict=True)
+        frames = (draw_overlay(page, result, *own) for page, *own in pages)
         write_video(frames, paths["video_overlay"], origin)
 
 

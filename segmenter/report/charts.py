@@ -1,4 +1,4 @@
-"""The two line charts of a summary, as SVG."""
+"""The charts of a summary, as SVG."""
 
 import io
 from collections.abc import Callable, Mapping
@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from segmenter.report.object_panels import SIZE_EDGES, ObjectTally
 from segmenter.report.plan import ReportPlan
 from segmenter.report.plotting import house_style, label_text
 from segmenter.scoring.metrics import DISTANCES, Scores
@@ -47,6 +48,27 @@ def reliability_chart(scores: Mapping[int, Scores], plan: ReportPlan) -> bytes:
     return _chart(draw)
 
 
+def size_chart(tallies: Mapping[int, ObjectTally], plan: ReportPlan) -> bytes:
+    """The numbers of true and found objects against their equivalent diameter."""
+    counts = np.array(
+        [tallies[min(tallies)].sizes[0], *(tallies[index].sizes[1] for index in sorted(tallies))]
+    )
+    used = np.flatnonzero(counts.any(axis=0))
+    first, last = (used[0], used[-1] + 1) if len(used) else (0, 1)
+
+    def draw(axes: Axes) -> None:
+        edges = SIZE_EDGES[first : last + 1]
+        axes.stairs(counts[0, first:last], edges, fill=True, color="#c9ced6", label="True", zorder=2)
+        for index, own in zip(sorted(tallies), counts[1:], strict=True):
+            style: dict[str, Any] = _line(plan, index) | ({"label": "Found"} if len(tallies) == 1 else {})
+            axes.stairs(own[first:last], edges, zorder=3, **style)
+        axes.set_xscale("log", base=2)
+        axes.set(xlabel="Equivalent diameter (pixels)", ylabel="Objects")
+        axes.xaxis.set_major_formatter("{x:g}")
+
+    return _chart(draw)
+
+
 def _line(plan: ReportPlan, index: int) -> dict[str, Any]:
     """A model or tool has a colour, and an energy a kind of line."""
     column = plan.columns[index]
@@ -69,8 +91,9 @@ def _chart(draw: Callable[[Axes], None]) -> bytes:
         figure = Figure((5.6, 3.6), layout="constrained")
         axes = figure.subplots()
         draw(axes)
-        axes.set_ylabel("Accuracy")
-        axes.yaxis.set_major_formatter(_percent)
+        if not axes.get_ylabel():
+            axes.set_ylabel("Accuracy")
+            axes.yaxis.set_major_formatter(_percent)
         if labels := axes.get_legend_handles_labels()[1]:
             columns = 3 if max(map(len, labels)) <= 18 else 2
             figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9)

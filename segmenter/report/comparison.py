@@ -13,11 +13,13 @@ from segmenter.labelled.dataset import Dataset
 from segmenter.labelled.scanning import picture_of
 from segmenter.methods.trained import Trained
 from segmenter.methods.usual import suited
+from segmenter.objects.matching import Compared
 from segmenter.outputs.montage import Montage, telling_pages
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Composer, Sheet
 from segmenter.report.sources import Item
-from segmenter.scoring.evaluation import for_sample
+from segmenter.result import Result
+from segmenter.scoring.evaluation import compare_objects, for_sample
 
 SHOWN_PAGES = 6
 
@@ -52,7 +54,8 @@ class Comparison:
         montage = self._montage(item, image.shape[:-1], truth) if image.ndim > 3 else None
         composer = Composer(item.name, image, truth, self.plan, self.area, self.quality, montage)
         for model in range(len(loaded)):
-            composer.add_model(model, loaded.pop(0).pose())
+            result = composer.add_model(model, (own := loaded.pop(0)).pose())
+            composer.add_objects(model, *self._objects(model, own.with_objects(result), item))
         for index, mask in enumerate(item.masks, len(self.plan.columns) - len(item.masks)):
             if mask is None:
                 composer.add_absent(index, "No mask for this image")
@@ -65,6 +68,11 @@ class Comparison:
                 composer.sheet.faults.append(str(error))
                 composer.add_absent(index, str(error).replace(str(mask), mask.name))
         return composer.sheet
+
+    def _objects(self, model: int, result: Result, item: Item) -> tuple[Result, Compared | None]:
+        if not (self.dataset and item.sample):
+            return result, None
+        return result, compare_objects(result, self.dataset, item.sample, self.plan.positions[model])
 
     def _montage(self, item: Item, shape: tuple[int, ...], truth: np.ndarray | None) -> Montage:
         if max(self.pages, default=0) >= (count := math.prod(shape[:-2])):

@@ -18,6 +18,7 @@ from segmenter.io.colours import hex_text, pack
 from segmenter.io.provenance import Stamp
 from segmenter.io.text import counted
 from segmenter.report import layers, measures
+from segmenter.report.object_panels import FAULT_COLOURS
 from segmenter.report.orders import orders
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Sheet
@@ -108,9 +109,10 @@ class Page:
     def _charts(self) -> list[bytes]:
         if not (scores := self._summary.scores):
             return []
-        from segmenter.report.charts import distance_chart, reliability_chart
+        from segmenter.report.charts import distance_chart, reliability_chart, size_chart
 
-        return [distance_chart(scores, self._plan), reliability_chart(scores, self._plan)]
+        sizes = [size_chart(self._summary.objects, self._plan)] if self._summary.objects else []
+        return [distance_chart(scores, self._plan), reliability_chart(scores, self._plan), *sizes]
 
 
 @cache
@@ -127,6 +129,7 @@ def _environment() -> Environment:
         "layers": layers,
         "version": __version__,
         "most_confused": MOST_CONFUSED,
+        "fault_colours": FAULT_COLOURS,
     }
     environment.globals.update(names, asset=lambda name: Markup((_TEMPLATES / name).read_text("utf-8")))
     environment.filters.update(

@@ -8,17 +8,20 @@ import numpy as np
 from segmenter.arrays.resample import resize_image, resize_labels, resize_plane, shape_within, shrink_marks
 from segmenter.energy.problem import Problem
 from segmenter.methods.stacks import LoadedStack
+from segmenter.objects.matching import Compared
 from segmenter.outputs.montage import Montage
+from segmenter.outputs.overlay import outlines
 from segmenter.report import layers
 from segmenter.report.measures import headline, percent
+from segmenter.report.object_panels import ObjectTally, faults_layer
 from segmenter.report.plan import ReportPlan
 from segmenter.report.tags import Tag, place_tags
-from segmenter.result import Outcome
+from segmenter.result import Outcome, Result
 from segmenter.scoring.metrics import Scores, score
 from segmenter.settings import ENERGIES
 
 _LONGEST_SIDE = 4000
-_KINDS = ("photograph", "truth", "marks", "result", "confidence", "errors", "regions")
+_KINDS = ("photograph", "truth", "marks", "result", "objects", "confidence", "errors", "regions")
 """In the order shown. Those after "result" explain the results, and go in a second row."""
 
 
@@ -67,6 +70,7 @@ class Sheet:
     entries: dict[int, Entry] = field(default_factory=dict)  # by column
     classes: set[int] = field(default_factory=set)  # that any panel shows
     faults: list[str] = field(default_factory=list)  # masks that could not be read
+    objects: dict[int, ObjectTally] = field(default_factory=dict)  # by column, if the truth has objects
 
     def featured(self) -> list[Panel]:
         return [panel for panel in self.panels if panel.featured]
@@ -100,8 +104,8 @@ class Composer:
         if truth is not None:
             self._add_labels(Panel("truth", "Ground truth"), truth)
 
-    def add_model(self, model: int, problem: Problem | LoadedStack) -> None:
-        """Solve a model's problem with each energy."""
+    def add_model(self, model: int, problem: Problem | LoadedStack) -> Result:
+        """Solve a model's problem with each energy, and give the last result."""
         positions = self._plan.positions[model].astype(np.int16)
         results = (
             map(problem.solve, ENERGIES) if isinstance(problem, Problem) else problem.solve_each(ENERGIES)
@@ -125,6 +129,25 @@ class Composer:
         self._add(Panel("confidence", title, f"mean {mean:.0%}", column=index), layer)
         if model == 0 and isinstance(problem, Problem):
             self._add_inputs(problem)
+        return result
+
+    def add_objects(self, model: int, result: Result, compared: Compared | None) -> None:
+        """A model's learnt objects, or the faults of any objects where the true ones are known."""
+        index = self._plan.index(model)
+        title = self._title("Objects", index, len(self._plan.positions))
+
+        def small(numbers: np.ndarray) -> np.ndarray:
+            return resize_labels(self._flat(numbers), self._shape)
+
+        if compared:
+            tally = ObjectTally.of(compared, result.object_confidence, 2 + (result.stack == "volume"))
+            self.sheet.objects[index] = tally
+            layer = faults_layer(small(compared.found), small(compared.true), compared.matching.faults())
+            self._add(Panel("objects", title, tally.caption, column=index), layer)
+        elif result.learnt:
+            layer = np.zeros((*self._shape, 4), np.uint8)
+            layer[outlines(small(result.learnt.numbers))] = 255, 255, 0, 255
+            self._add(Panel("objects", title, f"{len(result.learnt.kinds):,} found", column=index), layer)
 
     def add_mask(self, index: int, indices: np.ndarray) -> None:
         """Add another tool's answer, as positions in the legend."""

@@ -4,12 +4,13 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from segmenter.classes import Label
 from segmenter.report.measures import Measure
+from segmenter.report.object_panels import ObjectTally
 from segmenter.report.plan import ReportPlan
 from segmenter.report.sheet import Sheet
 from segmenter.scoring.metrics import Scores
@@ -35,6 +36,7 @@ class Summary:
     def __init__(self, plan: ReportPlan) -> None:
         self._plan = plan
         self.scores: dict[int, Scores] = {}
+        self.objects: dict[int, ObjectTally] = {}
         self.images: Counter[int] = Counter()
         self.unlabelled: Counter[int] = Counter()
         self._seconds: dict[int, list[float]] = defaultdict(list)
@@ -49,6 +51,10 @@ class Summary:
                 self.scores[index] = (
                     self.scores[index] + entry.scores if index in self.scores else entry.scores
                 )
+        self.objects |= {index: own.plus(self.objects.get(index)) for index, own in sheet.objects.items()}
+
+    def object_figures(self) -> list[dict[str, Any]]:
+        return [tally.scores.summary() for _, tally in sorted(self.objects.items())]
 
     def is_partial(self, index: int) -> bool:
         """Whether a column lacks some images, and so cannot be ranked with the others."""

@@ -6,13 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from segmenter.classes import Classes
 from segmenter.io.tables import write_table
 from segmenter.labelled.dataset import Dataset, Sample, open_dataset
+from segmenter.labelled.objects import object_truth
 from segmenter.labelled.scanning import picture_of
 from segmenter.methods.base import Method
 from segmenter.methods.trained import Trained
 from segmenter.model import ModelSource, load_model
+from segmenter.objects.matching import Compared, Matching
+from segmenter.objects.measuring import find_objects
+from segmenter.objects.scores import ObjectScores
+from segmenter.result import Result
 from segmenter.scoring.metrics import Scores, score, summary, total
 
 
@@ -35,7 +42,34 @@ def score_sample(method: Method, dataset: Dataset, sample: Sample) -> Scores:
     method = for_sample(method, sample) if isinstance(method, Trained) else method
     result = method.load(picture_of(sample.image), dataset.reading_of(sample)).segment()
     truth = dataset.truth(sample, result.indices.shape, result.missing)
-    return score(truth, result.indices, len(dataset.classes), result.confidence)
+    scores = score(truth, result.indices, len(dataset.classes), result.confidence)
+    compared = compare_objects(result, dataset, sample)
+    return replace(scores, objects=compared and ObjectScores.of(compared.matching, result.object_confidence))
+
+
+def compare_objects(
+    result: Result, dataset: Dataset, sample: Sample, positions: np.ndarray | None = None
+) -> Compared | None:
+    """A result's objects beside the true ones; None if the labels hold only classes.
+
+    Without learnt objects they are the connected areas, as `--measure` would count them. `positions`
+    say where the result's classes are among the dataset's, if those do not begin with them.
+    """
+    truth = object_truth(dataset, sample, result.indices.shape, result.stack == "volume", result.missing)
+    if truth is None or (result.stack == "volume" and not dataset.legend.numbers_objects):
+        return None  # shapes on slices do not say which of them are one body
+    positions = np.arange(len(result.legend)) if positions is None else positions
+    if result.learnt:
+        numbers, kinds = result.learnt.numbers, result.learnt.kinds
+        regions = np.delete(positions, result.learnt.learnt_kinds)
+        truth = truth.only([kind for kind in range(len(dataset.classes)) if kind not in regions])
+    else:
+        found = find_objects(result)
+        own = {label: position for position, label in enumerate(result.legend)}
+        numbers, kinds = found.numbered, np.array([own[owner] for owner in found.owners], int)
+    return Compared(
+        numbers, truth.numbers, Matching.of(numbers, truth.numbers, positions[kinds], truth.kinds)
+    )
 
 
 def evaluate(
@@ -60,4 +94,4 @@ def write_scores(scores: Mapping[str, Scores], classes: Classes, path: Path) -> 
         figures = summary(counts, classes)
         by_class = {f"iou {key}": row["iou"] for key, row in figures.pop("per_class").items()}
         rows.append({"image": name, **figures, **by_class})
-    write_table(path, list(rows[0]), rows)
+    write_table(path, [*dict.fromkeys(key for row in rows for key in row)], rows)

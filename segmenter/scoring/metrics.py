@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from segmenter.classes import Classes
+from segmenter.objects.scores import ObjectScores
 
 BOUNDARY_WIDTH = 3
 DISTANCES = 20
@@ -69,9 +70,11 @@ class Scores:
     )  # 2 x DISTANCES: right and scored pixels at distance 1, 2, ... from a true boundary
     by_confidence: np.ndarray  # 2 x CONFIDENCE_LEVELS: right and scored pixels at each level
     image_sums: np.ndarray  # 3 x K: the sums over images of IoU and boundary IoU, and the images with either
+    objects: ObjectScores | None = None  # if the labels tell objects apart
 
     def __add__(self, other: "Scores") -> "Scores":
-        return Scores(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
+        pairs = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
+        return Scores(*(b if a is None else a if b is None else a + b for a, b in pairs))
 
     @property
     def global_accuracy(self) -> float:
@@ -200,7 +203,8 @@ def summary(scores: Scores, classes: Classes) -> dict[str, Any]:
         figures = dict(zip(("accuracy", "iou", "boundary_iou"), map(_plain, values), strict=True))
         key = f"{label.name} ({label.number})" if label.name in per_class else label.name
         per_class[key] = {"number": label.number, **figures, "pixels": int(pixels)}
-    return {name: _plain(getattr(scores, name)) for name in names} | {"per_class": per_class}
+    objects = scores.objects.summary() if scores.objects else {}
+    return {name: _plain(getattr(scores, name)) for name in names} | objects | {"per_class": per_class}
 
 
 def _plain(value: float) -> float | None:

@@ -23,6 +23,7 @@ from segmenter.training.pictures import MOST_VALIDATION
 from segmenter.training.quick import is_sparse, train_quickly
 from segmenter.training.tuning import PIXELS, Case, fit_calibrations, fit_energy, within_budget
 from segmenter.training.with_network import learn_with_network
+from segmenter.training.with_objects import survey_objects, with_objects
 from segmenter.training.with_textons import FEW_VALIDATION, learn_with_textons
 from segmenter.training.with_volumes import learn_with_volumes
 
@@ -44,6 +45,8 @@ def train(
     progress: Report | None = None,
 ) -> Model:
     """Train a model on a dataset's train and validation splits. The test split is never looked at.
+
+    Where the labels tell objects apart, the model learns that too, unless `features` is "textons".
 
     Args:
         dataset: A folder, or what `open_dataset` returns.
@@ -77,20 +80,26 @@ def train(
     channels, scaling = choose_intensities(dataset, volumes, features == "textons", seed)
     dataset = replace(dataset, scaling=scaling)
     about = dict[str, Any](seed=seed) | ({"intensities": scaling.describe()} if scaling else {})
+    survey = None if features == "textons" else survey_objects(dataset, seed, volumes)
+    of_classes, of_objects = Step(progress).split(1, 1.5 if survey else 0)
     if quick or (features != "textons" and not volumes and is_sparse(dataset, keep_scale)):
-        model = train_quickly(Job(dataset, seed, keep_scale, hold_out, bank), Step(progress))
-        return replace(model, channels=channels, scaling=scaling, about=about | model.about)
-    job = Job(dataset.with_validation(seed), seed, keep_scale, hold_out, bank)
-    learning, finishing = Step(progress).split(76, 24)
-    if published := dataset.legend.published:
-        about |= {"data": published.name, "terms": published.terms}
-    with threadpool_limits(1):  # images and folds have threads of their own
-        learn = learn_with_textons if features == "textons" else learn_with_network
-        learnt = (learn_with_volumes if volumes else learn)(job, learning, np.random.default_rng(seed))
-        learnt = learnt._replace(about=about | learnt.about)
-        return replace(
-            finish_model(learnt, dataset.classes, keep_scale, finishing, scaling), channels=channels
-        )
+        model = train_quickly(job := Job(dataset, seed, keep_scale, hold_out, bank), of_classes)
+        model = replace(model, channels=channels, scaling=scaling, about=about | model.about)
+    else:
+        job = Job(dataset.with_validation(seed), seed, keep_scale, hold_out, bank)
+        learning, finishing = of_classes.split(76, 24)
+        if published := dataset.legend.published:
+            about |= {"data": published.name, "terms": published.terms}
+        with threadpool_limits(1):  # images and folds have threads of their own
+            learn = learn_with_textons if features == "textons" else learn_with_network
+            learnt = (learn_with_volumes if volumes else learn)(job, learning, np.random.default_rng(seed))
+            learnt = learnt._replace(about=about | learnt.about)
+            model = finish_model(learnt, dataset.classes, keep_scale, finishing, scaling)
+        model = replace(model, channels=channels)
+    if not survey:
+        return model
+    with threadpool_limits(1):
+        return with_objects(model, job, survey, quick, of_objects)
 
 
 def finish_model(

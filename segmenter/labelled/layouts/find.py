@@ -28,6 +28,7 @@ from segmenter.labelled.layouts.pairing import choose_masks, describe_files, mat
 from segmenter.labelled.layouts.sources import Sources, by_twins
 
 _FEW_DOCUMENTS = 20
+_OUTLINES = (".geojson", ".coco.json", ".rois.zip")
 
 
 def find_layout(sources: Sources, files: list[Path], max_pixels: float) -> Layout:
@@ -45,14 +46,17 @@ def find_layout(sources: Sources, files: list[Path], max_pixels: float) -> Layou
         ]
         index = ImageIndex(images + more, root)
         documents = [p for p in others if p.is_relative_to(sources.masks) or p.suffix in (".yaml", ".yml")]
-        outlines = {path for path in documents if path.suffix == ".geojson" and read_stamp(path)}
+        outlines = {path for path in documents if path.name.endswith(_OUTLINES) and read_stamp(path)}
         drawn = _drawn_layout([path for path in documents if path not in outlines], index, root)
         if len(drawn.pairs) > len(layout.pairs) or (drawn.notes and not layout.pairs):
             layout = drawn
         if outlines and not layout.pairs:  # our own results count only where there is nothing else
             layout = geojson_layout(
-                sorted(p for p in outlines if not p.name.endswith(".map.geojson")), index, root
+                sorted(p for p in outlines if p.suffix == ".geojson" and not p.name.endswith(".map.geojson")),
+                index,
+                root,
             )
+            layout = layout if layout.pairs else _drawn_layout(sorted(outlines), index, root)
     elif layout.drawn is None:
         layout = _as_panoptic(layout, others, ImageIndex(images, root), root)
     if not layout.pairs:

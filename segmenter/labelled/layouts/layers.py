@@ -38,6 +38,7 @@ class Layers:
 
     layers: tuple[tuple[int, Path], ...]
     grid: Grid | None = None  # as in `MaskFile`
+    are_objects: bool = False  # and not whole classes
 
     @property
     def path(self) -> Path:
@@ -54,7 +55,8 @@ class Layers:
                     f"{path}: is {size_text(shapes[-1])} but {self.path} is {size_text(shapes[0])}"
                 )
             objects.append((value, np.flatnonzero(inside)))
-        return paint(objects, shapes[0])
+        mask = paint(objects, shapes[0])
+        return mask if self.are_objects else Mask(mask.values)
 
 
 def layers_layout(matches: Matches, root: Path, max_pixels: float) -> Layout | None:
@@ -92,10 +94,11 @@ def layers_layout(matches: Matches, root: Path, max_pixels: float) -> Layout | N
         )
     classes = ClassNames()
     shown = _without_shared_words(names)
+    are_objects = any(len(dict(layers)) < len(layers) for layers in several)
     pairs = [
         Pair(
             image.path,
-            Layers(tuple((classes.value(shown[name]), path) for name, path in layers)),
+            Layers(tuple((classes.value(shown[name]), path) for name, path in layers), None, are_objects),
             image.split or mask.split,
         )
         for image, mask in {image: mask for image, mask, _ in named}.items()

@@ -44,6 +44,8 @@ def find_objects(
         if not entries:
             refuse_packed_ids(value_counts)
         verdict = judge_instances(value_counts)
+        if verdict and not entries and [label.name for label in known or ()][1:] == ["object"]:
+            verdict = "sure"  # the model was trained on such masks
         if verdict == "likely":
             refuse_instances(value_counts)
         if verdict == "possible":
@@ -89,6 +91,8 @@ def judge_instances(value_counts: ValueCounts) -> str | None:
     richest = sorted(value_counts.per_mask, key=lambda mask: -len(mask.values))[:5]
     if _in_one_piece(richest) < 0.85:
         return None
+    if counts_up and len(set(sizes)) >= 3 and sizes[len(sizes) // 2] >= 5 and _wander(value_counts.per_mask):
+        return "sure"
     if sizes[-1] < _MANY:
         return "likely" if is_unique else "possible"
     scattered = not is_colour and all(map(_is_scattered, richest[:3]))
@@ -156,6 +160,24 @@ def _in_one_piece(masks: list[MaskCounts]) -> float:
         pixels, solid, _ = counts.counts.T
         whole += list(((largest >= 0.9 * pixels) & ((solid > 0) | (pixels <= 9)))[counts.values > 0])
     return float(np.mean(whole)) if whole else 0.0
+
+
+def _wander(masks: list[MaskCounts]) -> bool:
+    """Whether a value says little about where its area lies, unlike that of a tooth or a vertebra."""
+    from scipy.ndimage import center_of_mass
+
+    masks = [mask for mask in masks if not mask.pages and mask.values.max() > 0][:12]
+    if len(masks) < 5:
+        return False
+    places, values = [], []
+    for counts in masks:
+        mask, own = read_labels(counts.path, counts.shape, np.inf).values, counts.values[counts.values > 0]
+        centres = np.array(center_of_mass(mask > 0, mask.clip(0), own))
+        places.append((centres - centres.mean(axis=0)) / mask.shape)
+        values.append(own)
+    centres, keys = np.vstack(places), np.concatenate(values)
+    left = sum(centres[keys == key].var(axis=0).sum() * (keys == key).sum() for key in set(keys.tolist()))
+    return bool(left > 0.6 * np.square(centres).sum())
 
 
 def _largest_pieces(values: np.ndarray, wanted: np.ndarray) -> np.ndarray:

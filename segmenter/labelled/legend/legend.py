@@ -44,6 +44,7 @@ class Legend:
     ignored: tuple[tuple[str, int], ...]  # what is ignored and why, with its pixels
     notes: tuple[str, ...]
     published: Published | None
+    numbers_objects: bool = False  # each value of a mask is one object
 
     def truth(self, mask: Mask) -> np.ndarray:
         """A mask as int16 positions in `classes`, with -1 where it is ignored."""
@@ -78,7 +79,7 @@ def build_legend(
         per_mask, numbers_declared=any(e.number is not None and not e.colour for e in entries)
     )
     ignoring = Ignoring(ignore, lossy=value_counts.lossy)
-    published = None
+    published, numbered = None, False
     if drawn is not None:
         groups = _from_shapes(drawn, value_counts, class_file, ignoring)
         notes = []
@@ -91,6 +92,8 @@ def build_legend(
         )
         if groups:
             ignoring.mark(groups)
+        has_ranges = mask_values is None and any(entry.last for entry in entries)
+        numbered = bool(groups or (has_ranges and instances.judge_instances(value_counts)))
         groups = groups or _from_masks(value_counts, class_file, ignoring, known)
     if class_file:
         _mark_void(groups, class_file, ignoring)
@@ -116,6 +119,7 @@ def build_legend(
         tuple((_ignored_text(g), value_counts.pixels(g.keys)) for g in groups if g.ignored and g.keys),
         tuple(notes),
         published,
+        numbered,
     )
 
 

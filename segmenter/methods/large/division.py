@@ -11,7 +11,7 @@ from segmenter.arrays.tiling import Index, Tiling, Window, page_window, size_of
 from segmenter.io.block_store import BlockStore
 from segmenter.methods.large.image import LargeImage
 from segmenter.methods.stacks import LoadedStack
-from segmenter.result import Result
+from segmenter.result import LearntObjects, Result
 
 PREVIEW = 2_000_000
 """The most pixels of a page that are kept for showing."""
@@ -49,6 +49,11 @@ class Division(ABC):
     @abstractmethod
     def counting_side(self) -> float:
         """Of the blocks in which objects are counted."""
+
+    def objects(self, window: Window, indices: np.ndarray, confidence: np.ndarray) -> LearntObjects:
+        """The learnt objects of a window of one page or volume, from its classes."""
+        stack = self._stack(window)
+        return stack.objects((0,) * (len(stack.shape) - self.axes), indices, confidence)
 
     def preview(self, page: Index, blocks: BlockStore) -> np.ndarray:
         """A page as bytes, of `preview_shape`."""

@@ -13,7 +13,8 @@ from segmenter.methods.large.division import Division, Solved, Tiles
 from segmenter.methods.large.glass import Glass, segment_glass, typical_glass
 from segmenter.methods.large.image import LargeImage
 from segmenter.methods.mosaic import Mosaic
-from segmenter.result import Outcome, Result
+from segmenter.objects.finder import Seen
+from segmenter.result import LearntObjects, Outcome, Result
 from segmenter.support.progress import Step
 
 GLANCES = 48
@@ -86,6 +87,10 @@ class Slide(Division):
                 lambda *block: self.method.problem(*block).solve(self.method.energy),
             )
         return Solved(result.without(missing), preview, is_skipped)
+
+    def objects(self, window: Window, indices: np.ndarray, confidence: np.ndarray) -> LearntObjects:
+        levels = self._read(tuple(part.start for part in window[:-2]), window[-2:])[0]
+        return self.method.find_objects(Seen.flat(levels, indices, confidence))
 
     def counting_side(self) -> float:
         return COUNTING_SIDE

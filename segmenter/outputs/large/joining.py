@@ -1,6 +1,6 @@
 """Joining the pieces of all blocks into objects, numbered as they would be in one piece."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import lru_cache, partial
 
@@ -9,9 +9,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from segmenter.arrays.tiling import Index, overlap, within
+from segmenter.objects.hulls import hull_sizes
+from segmenter.objects.measurements import Row, Stretch, further_row, object_columns, object_row, summarise
+from segmenter.objects.shapes import Shape, further_columns
 from segmenter.outputs.large.pieces import Counting
 from segmenter.outputs.layers import Layer
-from segmenter.outputs.measurements import Row, object_columns, object_row, summarise
 
 
 class Joined:
@@ -34,8 +36,42 @@ class Joined:
         self._owners = np.argsort(groups[ranked[leaders]])[groups]
         self.objects = pieces[ranked[leaders]]
         self.objects["sums"] = 0
-        for name, merge in (("sums", np.add), ("low", np.minimum), ("high", np.maximum)):
+        merges = {
+            "sums": np.add,
+            "low": np.minimum,
+            "high": np.maximum,
+            "least": np.minimum,
+            "most": np.maximum,
+        }
+        for name, merge in merges.items():
             merge.at(self.objects[name], self._owners, pieces[name])  # type: ignore[attr-defined]
+        self._stretch = Stretch(counting.spacing, counting.tiling.shape)
+        self._join_shapes(pieces)
+
+    def _join_shapes(self, pieces: np.ndarray) -> None:
+        """Second moments add up about the common centroid, and a hull is that of its pieces' corners."""
+        axes, is_divided = self.counting.axes, np.bincount(self._owners, minlength=len(self.objects)) > 1
+        parts, owners = pieces[is_divided[self._owners]], self._owners[is_divided[self._owners]]
+        own, whole = parts["sums"], self.objects["sums"][owners]
+        offsets = own[:, 3 : 3 + axes] / own[:, :1] - whole[:, 3 : 3 + axes] / whole[:, :1]
+        moved = own[:, 0, None, None] * offsets[:, None] * offsets[..., None]
+        self.objects["scatter"][is_divided] = 0
+        np.add.at(self.objects["scatter"], owners, parts["scatter"] + moved)
+        corners = defaultdict(list)
+        for index, span in self._spans.items():
+            stored = self.counting.store.load(index, "corners")
+            of = self._owners[span][stored[:, 0].astype(int)]
+            for owner in np.unique(of[is_divided[of]]).tolist():
+                corners[owner].append(stored[of == owner, 1:])
+        for owner, points in corners.items():
+            self.objects["hull"][owner] = hull_sizes(np.vstack(points), self._lengths(self.objects[owner]))
+
+    def _lengths(self, found: np.void) -> np.ndarray:
+        """Of a pixel at an object's centroid."""
+        axes, sums = self.counting.axes, found["sums"]
+        return np.array(self.counting.spacing.along(axes)) * self._stretch.at(
+            tuple(sums[3 : 3 + axes] / sums[0])
+        )
 
     def _links(self, order: list[Index]) -> Iterator[np.ndarray]:
         """2 x N pieces that are one, as both their blocks see them."""
@@ -50,7 +86,9 @@ class Joined:
                     [numbers(n)[within(shared, counting.rim(n))].ravel() for n in (index, other)]
                 )
                 pairs, counts = np.unique(views[:, views.all(axis=0)], axis=1, return_counts=True)
-                if counting.split:  # where a clump was divided, the two may differ by a pixel
+                if (
+                    counting.split or counting.is_learnt
+                ):  # where a clump was divided, the two may differ by a pixel
                     sizes = [np.bincount(view)[own] for view, own in zip(views, pairs, strict=True)]
                     pairs = pairs[:, 2 * counts > np.minimum(*sizes)]
                 yield pairs - 1 + [[self._spans[index].start], [self._spans[other].start]]
@@ -77,9 +115,15 @@ class Joined:
             owner, sizes = counting.classes[found["kind"]], (area, boundary)
             cells = object_row(number, owner, sizes, means[:axes], box, means[axes:], counting.spacing, shape)
             frame = {"frame": int(found["first"] // np.prod(shape))} if has_frames else {}
-            return dict(zip(columns, cells, strict=True)) | frame
+            ranges = found["least"], found["most"], found["sums"][3 + axes : -1]
+            form = Shape(count, area, found["scatter"], *found["hull"])
+            more = further_row(form, self._lengths(found), ranges, found["chance"])
+            return dict(zip(columns, cells, strict=True)) | frame | dict(zip(further, more, strict=False))
 
-        return columns + ("frame",) * has_frames, (row(*pair) for pair in enumerate(self.objects, 1))
+        further = further_columns(counting.channels, counting.is_learnt)
+        return columns + ("frame",) * has_frames + further, (
+            row(*pair) for pair in enumerate(self.objects, 1)
+        )
 
     def summary(self, known: int) -> list[Row]:
         """`known` pixels are not missing."""

@@ -15,13 +15,13 @@ from segmenter.arrays.tiling import Index, Tiling, Window, page_window, size_of
 from segmenter.batch.running import Workers
 from segmenter.io.block_store import BlockStore
 from segmenter.io.tables import write_table
-from segmenter.outputs.background import find_background
+from segmenter.objects.background import find_background
+from segmenter.objects.polygons import collection_of, feature
 from segmenter.outputs.large.joining import Joined
-from segmenter.outputs.large.pieces import OVERLAP, SPLIT_MARGINS, Counting
+from segmenter.outputs.large.pieces import LEARNT_MARGINS, OVERLAP, SPLIT_MARGINS, Counting
 from segmenter.outputs.large.stored import StoredResult
 from segmenter.outputs.layers import Origin
-from segmenter.outputs.object_files import write_objects, write_outline_files
-from segmenter.outputs.polygons import collection_of, feature
+from segmenter.outputs.object_files import Outlined, write_objects, write_outline_files
 from segmenter.support.progress import Step
 
 LARGEST_OUTLINE = 2**24
@@ -42,9 +42,12 @@ def count_objects(
     spacing = as_spacing(pixel_size or source.scale().measured_spacing(source.name, axes))
     channels = division.image.read((slice(0, 1),) * len(division.shape))[0].channels
     key = hashlib.sha256(repr((pixel_size, split, background)).encode()).hexdigest()[:16]
-    tiling = Tiling(
-        division.shape, [division.counting_side()] * axes, SPLIT_MARGINS[axes] if split else OVERLAP
-    )
+    margin, finder = SPLIT_MARGINS[axes] if split else OVERLAP, division.method.model.objects
+    if finder and division.method.finds_objects and not split:
+        margin = min(
+            round(LEARNT_MARGINS[axes] * finder.width / finder.zoom), int(division.counting_side()) // 2
+        )
+    tiling = Tiling(division.shape, [division.counting_side()] * axes, max(margin, OVERLAP))
     store, rest = BlockStore(blocks.store.folder.with_name(key)), find_background(result.legend, background)
     counting, step = (
         Counting(blocks, store, tiling, rest, spacing, split, channels),
@@ -65,7 +68,10 @@ def write_joined(joined: Joined, result: StoredResult, paths: dict[str, Path], o
         write_objects(joined.layer(result.axes), summary, paths, origin, tiled=True)
     if "outlines" in paths:
         rest = None if counting.background is None else counting.classes[counting.background]
-        write_outline_files(collection_of(_features(joined, result.axes), rest), paths, origin)
+        outlined = Outlined(
+            result.indices.shape, result.axes, tuple(c for c in counting.classes if c != rest)
+        )
+        write_outline_files(collection_of(_features(joined, result.axes), rest), paths, origin, outlined)
 
 
 def _features(joined: Joined, axes: str) -> Iterator[dict[str, Any]]:
@@ -106,4 +112,6 @@ def _page_features(
                     plane[box] == number,
                     (core[1].start + box[1].start, core[0].start + box[0].start),
                 )
-            yield feature(mask, corner, number, joined.counting.classes[found["kind"]], page, axes)
+            yield feature(
+                mask, corner, number, joined.counting.classes[found["kind"]], page, axes, found["chance"]
+            )

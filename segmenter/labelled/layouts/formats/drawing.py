@@ -86,7 +86,9 @@ class Drawing:
         for found, pages in zip(objects, self.pages or [(0,)] * len(objects), strict=True):
             for page in pages:
                 by_page[page].append(found)
-        return Mask(np.vstack([paint(found, plane, self.in_order).values for found in by_page]))
+        masks = [paint(found, plane, self.in_order) for found in by_page]
+        numbers = [mask.objects for mask in masks if mask.objects is not None]
+        return Mask(np.vstack([mask.values for mask in masks]), objects=np.vstack(numbers))
 
 
 def paint(objects: list[tuple[int, np.ndarray]], shape: Shape, in_order: bool = False) -> Mask:
@@ -95,9 +97,12 @@ def paint(objects: list[tuple[int, np.ndarray]], shape: Shape, in_order: bool = 
     Unless they are `in_order`, small objects go on top, so that a cup is not hidden by its table.
     """
     values = np.full(shape, UNLABELLED if any(value == REGION for value, _ in objects) else UNDRAWN, np.int32)
-    for value, pixels in sorted(objects, key=lambda o: (min(o[0], 0), 0 if in_order else -len(o[1]))):
+    numbers = np.zeros(shape, np.min_scalar_type(len(objects)))
+    ordered = sorted(objects, key=lambda o: (min(o[0], 0), 0 if in_order else -len(o[1])))
+    for number, (value, pixels) in enumerate(ordered, 1):
         values.ravel()[pixels] = UNDRAWN if value == REGION else value
-    return Mask(values)
+        numbers.ravel()[pixels] = number if value >= 0 else 0
+    return Mask(values, objects=numbers)
 
 
 class NamedAnnotation(Annotation, Protocol):

@@ -59,8 +59,7 @@ def geojson_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
             for is_region, feature in (*((True, f) for f in regions), *((False, f) for f in features)):
                 has_area = not all(isinstance(part, Outline) for part in feature.parts)
                 value = REGION if is_region else _value(feature, key, found) if has_area else UNKNOWN
-                for part in feature.parts:
-                    outline = part if isinstance(part, Outline) else Outline(value, part, rings=True)
+                for outline in _outlines(feature.parts, value):
                     outlines.append(replace(outline, position=Position(*feature.plane or first)))
                 if (
                     value >= 0
@@ -71,6 +70,17 @@ def geojson_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:
     for value, number in _own_numbers(votes):
         found.drawn[value] = found.drawn[value][0], number
     return found.layout()
+
+
+def _outlines(parts: list[Any], value: int) -> list[Outline]:
+    """A feature's lines and points, and its polygons as one object."""
+    areas = [part for part in parts if not isinstance(part, Outline)]
+    rings, starts = (
+        tuple(ring for part in areas for ring in part),
+        np.cumsum([len(part) for part in areas[:-1]]),
+    )
+    whole = [Outline(value, rings, rings=True, groups=tuple(starts.tolist()))] if areas else []
+    return [part for part in parts if isinstance(part, Outline)] + whole
 
 
 def _features(items: list[Any]) -> Iterator[_Feature]:

@@ -35,11 +35,18 @@ class LabelMeFile:
         with well_formed(self.path, "the image size"):
             shape = declared_shape(document.get("imageHeight"), document.get("imageWidth")) or shape
         check_size(self.path, shape, max_pixels)
-        canvas = Image.new("I", (shape[1], shape[0]), UNDRAWN)
+        canvas = Image.new("I", (shape[1], shape[0]), 0)
+        values, objects, groups = [UNDRAWN], [0], dict[tuple[int, str], int]()
         for number, item in enumerate(document["shapes"], 1):
             with well_formed(self.path, f"shape {number}"):
-                _draw(canvas, item, self.values[folded(class_name(item["label"]))])
-        return Mask(np.asarray(canvas))
+                _draw(canvas, item, number)
+                values.append(self.values[folded(class_name(item["label"]))])
+                group = item.get("group_id")  # shapes that share one are parts of one object
+                objects.append(
+                    number if group is None else groups.setdefault((values[-1], str(group)), number)
+                )
+        drawn = np.asarray(canvas)
+        return Mask(np.array(values, np.int32)[drawn], objects=np.array(objects, np.int32)[drawn])
 
 
 def labelme_layout(documents: Iterable[tuple[Path, Any]], images: ImageIndex, root: Path) -> Layout:

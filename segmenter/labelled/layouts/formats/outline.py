@@ -36,11 +36,13 @@ class Outline:
     rings: bool = False
     box: tuple[int, ...] | None = None
     position: Position = Position()  # noqa: RUF009 - immutable
+    groups: tuple[int, ...] = ()  # where the `rings` of each further part begin, if there are several
 
     def pixels(self, shape: Shape) -> np.ndarray:
         """The row-major numbers of its pixels in an image of `shape`."""
         if self.runs is None:
-            parts = [self.polygons] if self.rings else [(polygon,) for polygon in self.polygons]
+            starts = (0, *self.groups) if self.rings else range(len(self.polygons))
+            parts = [self.polygons[a:b] for a, b in itertools.pairwise((*starts, len(self.polygons)))]
             return np.concatenate([np.zeros(0, np.int64), *(_inside(part, shape) for part in parts if part)])
         left, top, width, height = self.box or (0, 0, shape[1], shape[0])
         missing = width * height - self.runs.sum()

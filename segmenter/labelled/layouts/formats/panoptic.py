@@ -30,9 +30,8 @@ class Segments:
         runs = Runs(colours[..., 0] if colours.shape[2] == 1 else pack_array(colours[..., 2::-1]))
         if unlisted := set(runs.values.tolist()) - {0, *self.values}:
             raise SegmenterError(f"{self.path}: has the segment {min(unlisted)}, which segments_info lacks")
-        return Mask(
-            runs.replace(np.array([self.values.get(n, UNLABELLED) for n in runs.values.tolist()], np.int32))
-        )
+        values = np.array([self.values.get(n, UNLABELLED) for n in runs.values.tolist()], np.int32)
+        return Mask(runs.replace(values), objects=runs.replace(runs.values))
 
 
 def panoptic_layout(files: list[Path], images: ImageIndex, root: Path) -> Layout:

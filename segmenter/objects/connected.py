@@ -9,6 +9,8 @@ from skimage.measure import label, regionprops
 from skimage.morphology import local_maxima, reconstruction
 from skimage.segmentation import watershed
 
+from segmenter.result import LearntObjects
+
 SMOOTHING = 0.1
 """The blur of the distance map, as a share of the objects' typical radius."""
 PROMINENCE = 0.03
@@ -34,6 +36,23 @@ def number_objects(
             objects[inside] = found[inside] + len(classes)
             classes += [number] * int(found.max())
     return objects, classes
+
+
+def number_beside(
+    learnt: LearntObjects | None,
+    labels: np.ndarray,
+    numbers: Iterable[int],
+    spacing: Sequence[float],
+    split: bool,
+) -> tuple[np.ndarray, list[int], np.ndarray]:
+    """Any `learnt` objects, then `number_objects` for the other classes; and their confidence, or NaN."""
+    others = [number for number in numbers if not learnt or number not in learnt.learnt_kinds]
+    objects, classes = number_objects(labels, others, spacing, split)
+    unknown = np.full(len(classes), np.nan)
+    if not learnt:
+        return objects, classes, unknown
+    objects = np.where(objects > 0, objects + len(learnt.kinds), learnt.numbers)
+    return objects, learnt.kinds.tolist() + classes, np.append(learnt.confidence, unknown)
 
 
 def split_clumps(mask: np.ndarray, spacing: Sequence[float] | None = None) -> np.ndarray:

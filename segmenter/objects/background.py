@@ -8,7 +8,7 @@ from segmenter.errors import UsageError
 from segmenter.io.pixels import notice
 from segmenter.io.text import folded, some
 from segmenter.labelled.legend.groups import is_background_name
-from segmenter.result import Result
+from segmenter.result import LearntObjects, Result
 
 
 def find_background(classes: Classes, choice: str | int | None = None) -> int | None:
@@ -28,6 +28,14 @@ def find_background(classes: Classes, choice: str | int | None = None) -> int | 
     if wanted == "none":
         return None
     raise UsageError(f"--background {choice}: not one of the classes ({some((c.name for c in classes), 30)})")
+
+
+def with_object_classes(
+    indices: np.ndarray, numbers: np.ndarray, learnt: LearntObjects, background: int | None
+) -> np.ndarray:
+    """Class positions that agree with the objects: each has its own, and what they leave is background."""
+    rest = np.where(np.isin(indices, learnt.learnt_kinds), -1 if background is None else background, indices)
+    return np.where(numbers > 0, np.append(0, learnt.kinds)[numbers], rest).astype(indices.dtype)
 
 
 def kept_in_cutout(result: Result, choice: str | int | None = None) -> np.ndarray:

@@ -12,15 +12,16 @@ from PIL import Image
 
 from segmenter.arrays.spacing import PixelSize, Spacing, as_spacing
 from segmenter.classes import Classes, Label, numbered_classes
-from segmenter.errors import SegmenterError
+from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.opening import ImageSource, Reading, open_source, read_source
 from segmenter.io.pixels import DEFAULT_MAX_PIXELS
 from segmenter.io.readers import open_file
 from segmenter.io.source import UNKNOWN, Source
-from segmenter.outputs.background import find_background
-from segmenter.outputs.measurements import Measurements, Stretch, class_areas, measure_objects, summarise
-from segmenter.outputs.objects import number_objects
-from segmenter.outputs.polygons import feature_collection
+from segmenter.objects.background import find_background, with_object_classes
+from segmenter.objects.connected import number_beside
+from segmenter.objects.exchange import OUTLINE_FORMATS, coco_annotation, coco_head, imagej_roi
+from segmenter.objects.measurements import Measurements, Stretch, class_areas, measure_objects, summarise
+from segmenter.objects.polygons import feature_collection
 from segmenter.result import Result
 
 ClassNames = Classes | Mapping[int, str]
@@ -38,6 +39,7 @@ class Objects(NamedTuple):
     axes: str  # of `labels`
     frames: tuple[int, ...]  # the first axes of `labels`, along which objects do not connect
     missing: int = 0  # pixels without data
+    chances: np.ndarray | None = None  # that each object is right, if any are learnt
 
     def measure(self, source: Source | None, confidence: np.ndarray | None) -> Measurements:
         """`confidence` has the shape of the labels, and `source` their size."""
@@ -48,9 +50,16 @@ class Objects(NamedTuple):
         rows: list[dict[str, Any]] = []
         for number, frame in enumerate(np.ndindex(self.frames)):
             values = (None if array is None else array[frame] for array in (intensities, confidence))
-            columns, found = measure_objects(self.numbered[frame], self.owners, self.spacing, *values)
-            rows += [row | {"frame": number} for row in found] if frame else found
-        columns += ("frame",) * bool(self.frames)
+            columns, found = measure_objects(
+                self.numbered[frame],
+                self.owners,
+                self.spacing,
+                next(values),
+                next(values),
+                self.chances,
+                number if frame else None,
+            )
+            rows += found
         areas = class_areas(
             self.labels, [label.number for label in self.classes], Stretch(self.spacing, shape)
         )
@@ -60,7 +69,11 @@ class Objects(NamedTuple):
 
     def outlines(self) -> dict[str, Any]:
         """A GeoJSON FeatureCollection."""
-        return feature_collection(self.numbered, self.owners, self.background, self.axes)
+        return feature_collection(self.numbered, self.owners, self.background, self.axes, self.chances)
+
+    @property
+    def object_classes(self) -> Classes:
+        return tuple(label for label in self.classes if label != self.background)
 
 
 def measure(
@@ -77,6 +90,8 @@ def measure(
     max_pixels: float = DEFAULT_MAX_PIXELS,
 ) -> Measurements:
     """Number and measure the objects of a segmentation: the connected areas of each class but the background.
+
+    The `Result` of a model of objects gives its learnt objects instead, unless `split_touching` is set.
 
     Args:
         labels: A `Result`, or class numbers as H x W or Z x H x W.
@@ -121,9 +136,24 @@ def outlines(
     pixel_size: PixelSize | None = None,
     split_touching: bool = False,
     background: str | int | None = None,
-) -> dict[str, Any]:
-    """The objects as a GeoJSON FeatureCollection, always in pixels. The arguments are those of `measure`."""
-    return find_objects(labels, classes, pixel_size, split_touching, background).outlines()
+    outline_format: str = "geojson",
+) -> Any:
+    """The objects as a GeoJSON FeatureCollection, always in pixels. The arguments are those of `measure`.
+
+    The `outline_format` "coco" gives a COCO document, and "imagej" a list for `roifile.roiwrite`.
+    """
+    if outline_format not in OUTLINE_FORMATS:
+        raise UsageError(
+            f"unknown outline format '{outline_format}'; choose from {', '.join(OUTLINE_FORMATS)}"
+        )
+    found = find_objects(labels, classes, pixel_size, split_touching, background)
+    collection, shape = found.outlines(), found.labels.shape
+    if outline_format == "coco":
+        head = coco_head("image", shape, found.object_classes)
+        return head | {"annotations": [coco_annotation(own, shape) for own in collection["features"]]}
+    if outline_format == "imagej":
+        return [imagej_roi(own, found.axes) for own in collection["features"]]
+    return collection
 
 
 def find_objects(
@@ -138,7 +168,9 @@ def find_objects(
     count = _object_axes(labels)
     axes = labels.axes if isinstance(labels, Result) and labels.stack else "ZYX"[-count:]
     missing = None if source is None else source.missing
+    learnt, legend = None, list[int]()
     if isinstance(labels, Result):
+        learnt, legend = None if split else labels.learnt, [label.number for label in labels.legend]
         classes, missing = classes or labels.legend, labels.missing if missing is None else missing
         labels = labels.labels
     labels = np.asarray(labels)
@@ -156,15 +188,34 @@ def find_objects(
         pixel_size = source.scale().measured_spacing(source.name, count)
     position, spacing = find_background(classes, background), as_spacing(pixel_size)
     by_number = {label.number: label for index, label in enumerate(classes) if index != position}
-    numbered, frames, owners = np.empty(labels.shape, np.int32), labels.shape[:-count], list[Label]()
+    rest, frames = None if position is None else classes[position], labels.shape[:-count]
+    if learnt:
+        learnt = learnt.as_classes(legend)
+        learnt = learnt.only(np.isin(learnt.kinds, list(by_number)))
+        if missing is not None:
+            learnt = learnt.outside(missing.reshape(labels.shape))
+        labels = with_object_classes(labels, learnt.numbers, learnt, rest.number if rest else None)
+    numbered, owners, chances = np.empty(labels.shape, np.int32), list[Label](), []
     for frame in np.ndindex(frames):
-        objects, numbers = number_objects(labels[frame], by_number, spacing.along(count), split)
+        own = learnt and learnt.part(frame)
+        objects, numbers, sure = number_beside(own, labels[frame], by_number, spacing.along(count), split)
         np.add(objects, len(owners), out=objects, where=objects > 0)
         numbered[frame] = objects
         owners += [by_number[number] for number in numbers]
-    rest = None if position is None else classes[position]
+        chances.append(sure)
     gaps = 0 if missing is None else int(np.count_nonzero(missing))
-    return Objects(labels, classes, rest, numbered, owners, spacing, axes, frames, gaps)
+    return Objects(
+        labels,
+        classes,
+        rest,
+        numbered,
+        owners,
+        spacing,
+        axes,
+        frames,
+        gaps,
+        np.concatenate(chances) if learnt else None,
+    )
 
 
 def _object_axes(labels: Result | np.ndarray) -> int:

@@ -14,7 +14,11 @@ Ring = list[list[int]]
 
 
 def feature_collection(
-    objects: np.ndarray, owners: list[Label], background: Label | None, axes: str
+    objects: np.ndarray,
+    owners: list[Label],
+    background: Label | None,
+    axes: str,
+    chances: np.ndarray | None = None,
 ) -> dict[str, Any]:
     """A feature for each object, in the form that QuPath imports. Object n has the class `owners[n - 1]`.
 
@@ -23,7 +27,13 @@ def feature_collection(
     """
     features = [
         feature(
-            objects[page][box] == number, (box[1].start, box[0].start), number, owners[number - 1], page, axes
+            objects[page][box] == number,
+            (box[1].start, box[0].start),
+            number,
+            owners[number - 1],
+            page,
+            axes,
+            np.nan if chances is None else chances[number - 1],
         )
         for page in np.ndindex(objects.shape[:-2])
         for number, box in enumerate(ndimage.find_objects(objects[page]), 1)
@@ -38,9 +48,18 @@ def collection_of(features: Iterable[dict[str, Any]], background: Label | None) 
 
 
 def feature(
-    mask: np.ndarray, origin: tuple[int, int], number: int, owner: Label, page: tuple[int, ...], axes: str
+    mask: np.ndarray,
+    origin: tuple[int, int],
+    number: int,
+    owner: Label,
+    page: tuple[int, ...],
+    axes: str,
+    chance: float = np.nan,
 ) -> dict[str, Any]:
-    """Of one object on one page. The first two arguments are those of `trace_polygons`."""
+    """Of one object on one page. The first two arguments are those of `trace_polygons`.
+
+    A learnt object is right with the probability `chance`.
+    """
     polygons = trace_polygons(mask, origin)
     geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": polygons}
     if len(polygons) == 1:
@@ -51,7 +70,7 @@ def feature(
         "objectType": "annotation",
         "classification": {"name": owner.name, "color": list(owner.colour)},
         "metadata": {"object": str(number), "class_number": str(owner.number)},
-    }
+    } | ({} if np.isnan(chance) else {"measurements": {"confidence": round(float(chance), 4)}})
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
@@ -69,7 +88,8 @@ def on_the_map(found: dict[str, Any], place: Place) -> dict[str, Any]:
         "type": "Feature",
         "geometry": geometry | {"coordinates": moved(geometry["coordinates"])},
         "properties": {"class": about["classification"]["name"]}
-        | {key: int(number) for key, number in about["metadata"].items()},
+        | {key: int(number) for key, number in about["metadata"].items()}
+        | about.get("measurements", {}),
     }
 
 

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 from skimage.measure import regionprops
 
 import segmenter
 from segmenter import SegmenterError
 from segmenter.arrays.spacing import Spacing, as_spacing
 from segmenter.io.opening import open_source
-from segmenter.outputs.polygons import trace_polygons
+from segmenter.objects.polygons import trace_polygons
 
 
 def balls(shape, radius, *centres, spacing=1):
@@ -35,10 +36,45 @@ def test_a_row_has_the_objects_size_place_and_stored_values():
         "mean_confidence": 0.5,
         "touches_edge": False,
         "unit": "um",
+        "equivalent_diameter": pytest.approx((24 / np.pi) ** 0.5),
+        "major_axis_length": pytest.approx(2 * (35 / 12) ** 0.5),
+        "minor_axis_length": pytest.approx(2 * (15 / 12) ** 0.5),
+        "eccentricity": pytest.approx((20 / 35) ** 0.5),
+        "solidity": 1,
+        "feret_diameter": pytest.approx(np.hypot(6, 3) / 2),
+        **{f"min_intensity_{n + 1}": 60135 + n for n in range(5)},
+        **{f"max_intensity_{n + 1}": 60340 + n for n in range(5)},
+        **{f"total_intensity_{n + 1}": 24 * (60237.5 + n) for n in range(5)},
     }
     assert seed["touches_edge"] and np.array_equal(found.objects == 2, labels == 7)
     assert [(row["count"], row["area"]) for row in found.summary] == [(0, 22.75), (1, 6), (1, 1), (0, 0)]
     assert found.summary[1]["share"] == 0.2
+
+
+@pytest.mark.parametrize("shape", [(60, 70), (14, 16, 18)])
+def test_shapes_are_those_of_regionprops(shape):
+    noise = np.random.default_rng(0).normal(size=shape)
+    found = segmenter.measure(gaussian_filter(noise, 0.9) > 0.5 / len(shape), noise)
+    names = {
+        "equivalent_diameter": "equivalent_diameter_area",
+        "major_axis_length": "axis_major_length",
+        "minor_axis_length": "axis_minor_length",
+        "solidity": "solidity",
+        "feret_diameter": "feret_diameter_max",
+        "min_intensity": "intensity_min",
+        "max_intensity": "intensity_max",
+    } | ({"eccentricity": "eccentricity"} if len(shape) == 2 else {})
+    assert found.columns.index("equivalent_diameter") == found.columns.index("unit") + 1
+    # In 3-D, regionprops has no hull for a flat object.
+    regions = [
+        r for r in regionprops(found.objects, noise) if len(shape) == 2 or r.area > 8 < 5 * min(r.image.shape)
+    ]
+    assert len(regions) > 3
+    for region in regions:
+        row = found.rows[region.label - 1]
+        assert {name: row[name] for name in names} == pytest.approx(
+            {name: region[theirs] for name, theirs in names.items()}, abs=1e-5
+        )
 
 
 def test_a_share_is_of_the_pixels_that_have_data():

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from skimage.measure import find_contours, marching_cubes, mesh_surface_area, perimeter, regionprops
+from scipy import ndimage
+from skimage.measure import find_contours, marching_cubes, mesh_surface_area, perimeter
 
 from segmenter.arrays.spacing import Spacing
 from segmenter.classes import Classes, Label
-from segmenter.outputs.files import TABLE_COLUMNS
+from segmenter.io.tables import TABLE_COLUMNS
+from segmenter.objects.hulls import hull_corners, hull_sizes
+from segmenter.objects.shapes import Shape, further_columns, intensity_columns, moments
 
 Row = dict[str, Any]
 _WHOLE = (slice(None),) * 2
@@ -33,8 +36,12 @@ def measure_objects(
     spacing: Spacing,
     intensities: np.ndarray | None = None,
     confidence: np.ndarray | None = None,
+    chances: np.ndarray | None = None,
+    frame: int | None = None,
 ) -> tuple[tuple[str, ...], list[Row]]:
     """The columns, and a row for each object. Object n has the class `owners[n - 1]`.
+
+    Learnt objects are right with the probabilities `chances`. The objects may be those of one `frame`.
 
     `objects` and `confidence` are (Z x) H x W, and `intensities` has a further last axis of channels.
     Positions are those of `regionprops`, times the spacing: pixel centres are whole numbers, and a box
@@ -44,19 +51,41 @@ def measure_objects(
         np.array(spacing.along(objects.ndim)),
         0 if intensities is None else intensities.shape[-1],
     )
-    columns = object_columns(objects.ndim, channels, confidence is not None)
-    rows, stretch = [], Stretch(spacing, objects.shape)
-    for region in regionprops(objects):
-        area = stretch.pixels(region.image, region.slice) * sizes.prod()
-        boundary = boundary_size(region.image, sizes * stretch.at(region.centroid))
-        layers = (
-            values[region.slice][region.image] for values in (intensities, confidence) if values is not None
+    usual = object_columns(objects.ndim, channels, confidence is not None)
+    further = further_columns(channels, chances is not None)
+    rows, stretch, framed = [], Stretch(spacing, objects.shape), {} if frame is None else {"frame": frame}
+    for number, window in enumerate(ndimage.find_objects(objects), 1):
+        if window is None:
+            continue
+        mask, box = objects[window] == number, np.array([(part.start, part.stop) for part in window]).T
+        centroid, scatter = moments(mask)
+        centroid, pixels = centroid + box[0], int(np.count_nonzero(mask))
+        area, lengths = stretch.pixels(mask, window) * sizes.prod(), sizes * stretch.at(tuple(centroid))
+        values = np.empty((pixels, 0)) if intensities is None else intensities[window][mask]
+        totals = values.sum(axis=0, dtype=np.float64)
+        means = [
+            *totals / pixels,
+            *([] if confidence is None else [confidence[window][mask].mean(dtype=float)]),
+        ]
+        owner, boundary = owners[number - 1], boundary_size(mask, lengths)
+        cells = object_row(number, owner, (area, boundary), centroid, box, means, spacing, objects.shape)
+        shape = Shape(pixels, area, scatter, *hull_sizes(hull_corners(mask, box[0]), lengths))
+        more = further_row(
+            shape,
+            lengths,
+            (values.min(axis=0), values.max(axis=0), totals),
+            np.nan if chances is None else chances[number - 1],
         )
-        means = [mean for values in layers for mean in np.atleast_1d(values.mean(0, dtype=np.float64))]
-        owner, place = owners[region.label - 1], (region.centroid, np.reshape(region.bbox, (2, -1)))
-        cells = object_row(int(region.label), owner, (area, boundary), *place, means, spacing, objects.shape)
-        rows.append(dict(zip(columns, cells, strict=True)))
-    return columns, rows
+        rows.append(dict(zip(usual, cells, strict=True)) | framed | dict(zip(further, more, strict=False)))
+    return (*usual, *framed, *further), rows
+
+
+def further_row(
+    shape: Shape, lengths: np.ndarray, ranges: Iterable[np.ndarray], chance: float
+) -> list[float | None]:
+    """The cells under `further_columns`. `ranges` are the least, greatest and total value of each channel."""
+    cells = (*shape.cells(lengths), *(value for values in ranges for value in values.tolist()))
+    return [*map(_rounded, cells), None if np.isnan(chance) else round(float(chance), 4)]
 
 
 def object_columns(axes: int, channels: int, has_confidence: bool) -> tuple[str, ...]:
@@ -64,7 +93,7 @@ def object_columns(axes: int, channels: int, has_confidence: bool) -> tuple[str,
         *TABLE_COLUMNS,
         *(("area", "perimeter") if axes == 2 else ("volume", "surface_area")),
         *(f"{what}_{axis}" for what in ("centroid", "bbox_min", "bbox_max") for axis in "xyz"[:axes]),
-        *(["mean_intensity"] if channels == 1 else [f"mean_intensity_{n + 1}" for n in range(channels)]),
+        *intensity_columns("mean", channels),
         *["mean_confidence"] * has_confidence,
         "touches_edge",
         "unit",

@@ -1,0 +1,1 @@
+"""From scores to numbered objects, their measurements and their outlines."""
