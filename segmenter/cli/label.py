@@ -14,6 +14,9 @@ from segmenter.cli.terminal import say
 @click.argument("folder", type=shared.PATH)
 @click.option("--model", metavar="NAME|PATH", help="Start from this model's classes and results.")
 @click.option(
+    "--labels", type=shared.PATH, metavar="DIR", help="Keep labels, models and results here, not in FOLDER."
+)
+@click.option(
     "--port",
     type=click.IntRange(0, 65535),
     default=0,
@@ -24,16 +27,26 @@ from segmenter.cli.terminal import say
 @shared.axes
 @shared.max_megapixels
 def command(
-    folder: Path, model: str | None, port: int, no_browser: bool, axes: str | None, max_pixels: float
+    folder: Path,
+    model: str | None,
+    labels: Path | None,
+    port: int,
+    no_browser: bool,
+    axes: str | None,
+    max_pixels: float,
 ) -> None:
-    """Paint a few strokes in a browser, see the images segmented, and keep the model."""
+    """Paint a few strokes in a browser, see the images segmented, and keep the results and the model."""
+    from segmenter.io.atomic import check_folder
     from segmenter.labelling.server import Server, open_learner, sole_use
     from segmenter.model import load_model
     from segmenter.support.compiling import announce_compilation
 
     announce_compilation()
-    with sole_use(folder):
-        learner = open_learner(folder, load_model(model) if model else None, max_pixels, axes)
+    if labels and folder.is_dir():
+        check_folder(labels, labels)
+        labels.mkdir(parents=True, exist_ok=True)
+    with sole_use(labels or folder):
+        learner = open_learner(folder, load_model(model) if model else None, max_pixels, axes, labels)
         server = Server(learner, port)
         say(server.address)
         say(f"Strokes are saved as you paint, in {learner.store.home}. Ctrl-C stops the server.", error=True)

@@ -23,17 +23,11 @@ class Planner:
     def __call__(self, path: Path, source: Source) -> Listed:
         stacked = not self.in_one_piece and bool(stack_of(self.method, source, self.axes))
         scale = (named(source, self.axes) if self.axes else source).scale()
-        form, also = "nifti" if scale.grid else "zarr" if scale.multiscale else "", []
-        if form:
-            also += ["placed_objects"]
-        if scale.place and not stacked:
-            also += ["map_mask", "map_confidence", "map_outlines"]
-        if scale.frame_rate and stacked:
-            also += ["video_overlay"]
+        listed = Listed.of(path, source, stacked).placed(scale)
         in_blocks = not self.in_one_piece and self._is_large(source)
-        if in_blocks and not (stacked or form or scale.place):
-            also += ["tiled_mask", "tiled_confidence"]
-        return Listed.of(path, source, stacked)._replace(form=form, also=tuple(also), in_blocks=in_blocks)
+        if in_blocks and not (stacked or listed.form or scale.place):
+            listed = listed._replace(also=(*listed.also, "tiled_mask", "tiled_confidence"))
+        return listed._replace(in_blocks=in_blocks)
 
     def _is_large(self, source: Source) -> bool:
         if not isinstance(self.method, Trained):

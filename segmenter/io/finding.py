@@ -13,6 +13,7 @@ from segmenter.io.opening import open_image
 from segmenter.io.pixels import notice
 from segmenter.io.provenance import LABELS_FOLDER, is_own_output, is_store, read_stamp
 from segmenter.io.readers import format_of, is_image_file
+from segmenter.io.scale import Scale
 from segmenter.io.source import Source
 from segmenter.io.text import counted, some
 
@@ -90,6 +91,16 @@ class Listed(NamedTuple):
     def of(cls, path: Path, source: Source, stacked: bool) -> "Listed":
         files = tuple(map(absolute_path, source.files))
         return cls(path, source.series, stacked, files, () if stacked else source.own_page)
+
+    def placed(self, scale: Scale) -> "Listed":
+        """With the form and the further kinds of result that suit a scan, a map or a video."""
+        form = "nifti" if scale.grid else "zarr" if scale.multiscale else ""
+        also = ["placed_objects"] if form else []
+        if scale.place and not self.stacked:
+            also += ["map_mask", "map_confidence", "map_outlines"]
+        if scale.frame_rate and self.stacked:
+            also += ["video_overlay"]
+        return self._replace(form=form, also=tuple(also))
 
 
 def find_series(

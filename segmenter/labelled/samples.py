@@ -120,7 +120,7 @@ class Dataset:
         source, truth = self.read(sample)
         labelled = (truth >= 0).any(axis=(-2, -1))
         if sample.pages.drawn:
-            labelled = marked_pages(self.mask(sample), sample.pages.shape, drawn=True)
+            labelled &= marked_pages(self.mask(sample), sample.pages.shape, drawn=True)
         first = np.unravel_index(labelled.argmax(), source.pages)
         return source.part(tuple(map(int, first))).picture(), truth[first]
 

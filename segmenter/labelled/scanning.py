@@ -16,6 +16,7 @@ from segmenter.io.text import counted, some
 from segmenter.labelled.alignment import Fit
 from segmenter.labelled.layouts.formats.drawing import Drawing
 from segmenter.labelled.layouts.formats.labelme import embedded_image
+from segmenter.labelled.layouts.formats.painted import PaintedMask
 from segmenter.labelled.layouts.layers import Layers
 from segmenter.labelled.layouts.layout import UNDRAWN, Layout, MaskFile, Pair, listed
 from segmenter.labelled.layouts.local_classes import LocalMask
@@ -62,6 +63,8 @@ def _with_pages(pair: Pair, image: Source, are_placed: bool, max_pixels: float) 
         pair = replace(pair, annotation=annotation.on(stack))
         if stack.pages:
             return pair, stack, Pages.of(stack, drawn=True)
+    if isinstance(annotation, PaintedMask) and annotation.pages:
+        return pair, settled(image), Pages.of(settled(image), drawn=True)
     mask = None
     if isinstance(annotation, MaskFile | LocalMask | Layers):
         grid = image.scale().grid if image.usual_stack else None
@@ -113,6 +116,8 @@ def settle_pages(fits: list[Fit], skip_empty: bool, painted: bool) -> tuple[list
         notes.append("The pages that shapes lie on are taken as slices; if they are channels, use --axes CYX")
     marked = [fit.marked for fit in fits if fit.marked is not None]
     least = 1 if any(fit.pages.drawn for fit in fits) else 2
+    if painted:  # whose masks say which pixels are unlabelled
+        return fits, bool(marked), notes
     if skipped := bool(marked) and (skip_empty or few_pages_are_drawn(marked, least)):
         empty = counted(sum(int((~pages).sum()) for pages in marked), "page")
         notes.append(f"Taken as not labelled: {empty} in which nothing is marked")

@@ -1,4 +1,4 @@
-"""Refitting after each stroke, and solving the open image from its last answer."""
+"""Refitting after each stroke, and a quick preview of the open page from its last one."""
 
 import math
 import threading
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segmenter.arrays.colour import as_picture
-from segmenter.arrays.resample import resize_image, resize_planes, shape_within, shrink_marks
+from segmenter.arrays.resample import resize_image, resize_labels, resize_planes, shape_within, shrink_marks
 from segmenter.classes import Classes
 from segmenter.classifier.network.banks import choose_bank
 from segmenter.classifier.network.stroke_points import Points, sample_points
@@ -19,8 +19,13 @@ from segmenter.energy.problem import Belief, Problem, solve_shape
 from segmenter.energy.upscale import upscale_labels
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.labelled.layouts.formats.painted import UNPAINTED
+from segmenter.labelling.choice import Choice
+from segmenter.labelling.following import Follower
+from segmenter.labelling.labels import positions
+from segmenter.labelling.listing import PAGE, Entry
+from segmenter.labelling.settling import Fit, Settled, Settler
 from segmenter.labelling.starting import StartingModel, corrected
-from segmenter.labelling.store import LabelStore, Snapshot, positions
+from segmenter.labelling.store import LabelStore, Snapshot
 from segmenter.methods.quick import (
     SETTINGS,
     SURVEY_AREA,
@@ -29,7 +34,6 @@ from segmenter.methods.quick import (
     quick_model,
     view_probabilities,
 )
-from segmenter.model import Model
 
 LIVE_POINTS = 4000
 """Over all images. The time of a fit grows with them."""
@@ -39,16 +43,9 @@ LEAST_POINTS = 12
 SHOWN_AREA = 1_500_000
 
 
-class Fit(NamedTuple):
-    """What the labels of one revision have taught."""
-
-    revision: int
-    classes: Classes
-    painted: frozenset[int]  # the positions of the classes that have strokes
-    model: Model | None  # None until two classes have
-
-
 class Answer(NamedTuple):
+    """A preview. What is saved is `Settled`."""
+
     revision: int
     classes: Classes
     indices: np.ndarray  # h x w positions in `classes`, at the size of the solve
@@ -64,7 +61,6 @@ class Answer(NamedTuple):
 class _Opened:
     """What is kept of an image from one stroke to the next."""
 
-    shape: tuple[int, ...]
     shown: np.ndarray
     small: np.ndarray
     views: list[View]
@@ -80,10 +76,12 @@ class Learner:
         self.store, self.images, self.starting = store, store.images, starting
         self.bank = choose_bank()
         self.lock = threading.RLock()
-        self.latest = Fit(-1, (), frozenset(), None)
+        self.latest = Fit(-1, -1, (), frozenset(), None)
         self.unread = 0  # masks that the fit in hand has yet to sample
         self._points: dict[int, tuple[int, Points]] = {}  # with their mask's revision; labels are numbers
-        self._open = lru_cache(2)(self._opened)
+        self._kept = lru_cache(2)(self._opened)
+        self.follower, self.choice = Follower(store), Choice(store, live=starting is not None)
+        self.settler = Settler(store, self.choice, starting, self._views)
 
     @cached_property
     def plan(self) -> QuickPlan:
@@ -91,7 +89,7 @@ class Learner:
         areas, reduced = [], []
         for index in self.images.spread():
             with suppress(SegmenterError):
-                image = self.images.read(index)
+                image = self.images.read(self.images.middle(index))
                 areas.append(math.prod(image.shape[:2]))
                 reduced.append(resize_image(image, shape_within(image.shape, SURVEY_AREA)))
             if len(reduced) == SURVEYED:
@@ -103,14 +101,19 @@ class Learner:
     def fit(self, current: int | None = None) -> Fit:
         """The classifier for the strokes of all images. `current` is about to be solved."""
         with self.lock:
-            snapshot = self.store.snapshot()
-            if snapshot.revision != self.latest.revision:
+            with self.store.lock:
+                snapshot, chosen = self.store.snapshot(), self.choice.name
+            if snapshot.taught != self.latest.taught:
                 self._update_points(snapshot, current)
-                points = [self._numbered(self._points[index][1], snapshot) for index in sorted(self._points)]
+                points = [self._numbered(self._points[key][1], snapshot) for key in sorted(self._points)]
                 painted = frozenset(int(c) for some in points for c in np.unique(some.labels) if c >= 0)
                 model = quick_model(points, snapshot.classes, self.plan) if len(painted) > 1 else None
-                self.latest = Fit(snapshot.revision, snapshot.classes, painted, model)
-            return self.latest._replace(classes=snapshot.classes)  # a new name or colour is no revision
+                self.latest = Fit(snapshot.revision, snapshot.taught, snapshot.classes, painted, model)
+            return self.latest._replace(revision=snapshot.revision, classes=snapshot.classes, chosen=chosen)
+
+    def settled(self, key: int) -> Settled | None:
+        """A page's true result. Strokes are answered meanwhile."""
+        return self.settler.settle(key, self.fit(key))
 
     def answer(self, index: int) -> Answer | None:
         """None while there is nothing to go by."""
@@ -125,44 +128,51 @@ class Learner:
     def shown(self, index: int, answer: Answer) -> np.ndarray:
         """An answer's class numbers at the size that the page draws."""
         with self.lock:
-            return answer.numbers(self._open(index).shown)
+            numbers, labels = answer.numbers(self._open(index).shown), self.store.labels(index)
+        if not labels.edits.any():
+            return numbers
+        own = resize_labels(labels.numbers, numbers.shape)
+        return np.where(own == UNPAINTED, numbers, own)
 
     def accept(self, index: int, revision: object) -> None:
-        """Give every unpainted pixel the class that it has in the answer of this revision."""
-        answer = self.answer(index)
-        if answer is None:
+        """Give every unpainted pixel the class that it has in the true result of this revision."""
+        if (settled := self.settled(index)) is None:
             raise UsageError("there is no result to accept yet; paint two classes first")
-        numbers = answer.numbers(self.images.recent(index))
+        table = np.array([label.number for label in settled.result.legend], np.uint8)
         with self.store.lock:
-            if not revision == answer.revision == self.store.revision:
+            if not revision == settled.revision == self.store.revision:
                 raise UsageError("the result has just changed; look at it, and accept it again")
-            self.store.fill(index, numbers)
+            self.store.fill(index, table[settled.result.indices])
 
-    def _opened(self, index: int) -> _Opened:
+    def _open(self, key: int) -> _Opened:
+        return self._kept(key, self.images.entry(key))
+
+    def _views(self, key: int, is_open: bool) -> list[View]:
+        return self._open(key).views if is_open else self.plan.views(self.images.read(key))
+
+    def _opened(self, index: int, _entry: Entry) -> _Opened:
         image = self.images.recent(index)
         shown = resize_image(as_picture(image), shape_within(image.shape, SHOWN_AREA))
         small = resize_image(shown, solve_shape(shown.shape, SETTINGS))
-        opened = _Opened(image.shape, shown, small, self.plan.views(image))
+        opened = _Opened(shown, small, self.plan.views(image))
         if self.starting:
             opened.start = self.images.for_model(index, self.starting.model).belief
         return opened
 
     def _update_points(self, snapshot: Snapshot, current: int | None) -> None:
-        most = max(LEAST_POINTS, LIVE_POINTS // max(1, len(snapshot.masks)))
+        most = max(LEAST_POINTS, LIVE_POINTS // max(1, len(snapshot.lessons)))
         earlier, self._points = self._points, {}
-        for done, (index, revision) in enumerate(snapshot.masks.items(), 1):
-            self.unread = max(0, len(snapshot.masks) - max(done, len(earlier)))
+        for done, (index, revision) in enumerate(snapshot.lessons.items(), 1):
+            self.unread = max(0, len(snapshot.lessons) - max(done, len(earlier)))
             if index in earlier and earlier[index][0] == revision:
                 self._points[index] = revision, earlier[index][1].thinned(most)
                 continue
             try:
-                if index == current:
-                    shape, views = self._open(index).shape, self._open(index).views
-                else:
-                    shape, views = (image := self.images.read(index)).shape, self.plan.views(image)
-                mask = self.store.mask(index, shape)
+                if (mask := self.store.labels(index).taught()).min() == UNPAINTED:
+                    continue
+                views = self._views(index, index == current)
             except SegmenterError as error:
-                self.images.problems[index] = str(error)
+                self.images.problems[index % PAGE] = str(error)
                 continue
             numbers = np.where(mask == UNPAINTED, np.int16(-1), mask)
             self._points[index] = revision, sample_points(views, numbers).thinned(most)
@@ -184,7 +194,7 @@ class Learner:
             )
             probabilities = resize_planes(view_probabilities(fit.model, opened.views, scored), small.shape)
             probabilities = probabilities if start is None else corrected(start, probabilities, fit.painted)
-        marks = shrink_marks(positions(self.store.mask(index, opened.shape), fit.classes), small.shape)
+        marks = shrink_marks(positions(self.store.labels(index).taught(), fit.classes), small.shape)
         belief = Belief(probabilities, fit.classes, marks, boundaries=boundaries)
         opened.problem = (
             opened.problem.reweighted(belief, settings)

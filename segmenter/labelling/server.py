@@ -28,14 +28,21 @@ from segmenter.model import Model
 
 
 def open_learner(
-    folder: Path, model: Model | None = None, max_pixels: float = DEFAULT_MAX_PIXELS, axes: str | None = None
+    folder: Path,
+    model: Model | None = None,
+    max_pixels: float = DEFAULT_MAX_PIXELS,
+    axes: str | None = None,
+    labels: Path | None = None,
 ) -> Learner:
-    """A folder's images and labels, with the classes and results of `model` to start from."""
+    """A folder's images and labels, with the classes and results of `model` to start from.
+
+    `labels` is a folder that takes all that would be written to `folder`.
+    """
     if model and model.of_volumes:
         raise SegmenterError(
             f"{folder}: the page labels single images, so it cannot start from a model of volumes"
         )
-    store = LabelStore(ImageFolder(folder, max_pixels, axes), model.classes if model else ())
+    store = LabelStore(ImageFolder(folder, max_pixels, axes, labels), model.classes if model else ())
     return Learner(store, StartingModel(model, numbers_in(store.classes, model.classes)) if model else None)
 
 

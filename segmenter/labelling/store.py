@@ -2,44 +2,46 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from segmenter.classes import Classes, Label
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.atomic import atomic_path, check_folder
-from segmenter.io.opening import open_source, read_pages
-from segmenter.io.provenance import png_notes, source_of
-from segmenter.labelled.layouts.formats.painted import CLASS_FILE, FOLDER, UNPAINTED
+from segmenter.io.atomic import check_folder
+from segmenter.io.provenance import Stamp, source_of
+from segmenter.labelled.layouts.formats.painted import CLASS_FILE, FOLDER, UNPAINTED, MaskName
 from segmenter.labelling import class_list
-from segmenter.labelling.images import ImageFolder, encoded
-from segmenter.labelling.strokes import History, Patch, Stroke
-
-
-class SaveError(SegmenterError):
-    """The disk refused a change, which may succeed later."""
+from segmenter.labelling.history import History, Patch
+from segmenter.labelling.images import ImageFolder
+from segmenter.labelling.labels import Labels, PaintedOn, as_file, read_labels
+from segmenter.labelling.listing import PAGE, Entry
+from segmenter.labelling.saving import check_no_link, save
+from segmenter.labelling.strokes import Stroke
 
 
 class Snapshot(NamedTuple):
     revision: int  # grows with every change that can alter a result
+    taught: int  # the revision of the last change that can alter the classifier
     classes: Classes  # in the order of their numbers
-    masks: dict[int, int]  # for each image that has a mask, the revision of its last change
+    masks: dict[int, int]  # for each page that has a mask, the revision of its last change
+    lessons: dict[int, int]  # likewise, of the last change to what it teaches
 
 
 class LabelStore:
-    """A mask is H x W bytes: class numbers, and UNPAINTED. Nothing is written until something changes."""
+    """Each page's `Labels`, by its key. Nothing is written until something changes."""
 
     def __init__(self, images: ImageFolder, starting: Classes = ()) -> None:
-        self.images, self.home = images, images.root / FOLDER
-        self._check_inside(self.home / CLASS_FILE)
-        check_folder(self.home, self.home)
+        self.images, self.home = images, images.workspace / FOLDER
+        check_no_link(self.home / CLASS_FILE)
+        try:
+            check_folder(self.home, self.home)
+        except SegmenterError as error:
+            raise SegmenterError(f"{error}; name a folder for the labels with --labels") from None
         self._saved: Classes = ()
         if (self.home / CLASS_FILE).exists():
             self._saved = class_list.saved_classes(self.home / CLASS_FILE)
@@ -48,51 +50,86 @@ class LabelStore:
             or class_list.declared_classes(images.root)
             or class_list.FIRST
         )
-        self.revision, self.history, self.lock = 0, History(), threading.RLock()
+        self.revision, self._taught, self.history, self.lock = 0, 0, History(), threading.RLock()
         self.complete: set[int] = set()  # of the masks read so far, those with every pixel labelled
-        self._masks = {index: 0 for index in range(len(images)) if os.path.lexists(self._path(index))}
+        self.removed: dict[int, tuple[Label, dict[int, Patch]]] = {}  # classes, with what restores them
+        self._masks = dict.fromkeys(self._keys_on_disk(), 0)
+        self._lessons = dict(self._masks)
         self._highest = self.classes[-1].number
-        self._decode = lru_cache(2)(self._decoded)
+        self._decode, self.painted_on = lru_cache(2)(self._decoded), lru_cache(1000)(_painted_on)
 
     def snapshot(self) -> Snapshot:
         with self.lock:
-            return Snapshot(self.revision, self.classes, dict(self._masks))
+            return Snapshot(self.revision, self._taught, self.classes, dict(self._masks), dict(self._lessons))
 
-    def mask(self, index: int, shape: tuple[int, ...] | None = None) -> np.ndarray:
-        """Not to be changed in place. `shape` is the image's, for callers that have it at hand."""
-        path, shape = self._path(index), (shape or self.images.recent(index).shape)[:2]
+    def on_disk(self) -> dict[MaskName, Path]:
+        """Every mask, whether or not it has an image."""
+        found = ((path.relative_to(self.home), path) for path in sorted(self.home.rglob("*.png")))
+        shown = ((name, path) for name, path in found if not any(part[0] == "." for part in name.parts))
+        return {MaskName.of(name): path for name, path in shown}
+
+    def _keys_on_disk(self) -> list[int]:
+        entries = self.images.entries
+        places = {(entries[n].file, entries[n].listed.series): n for n in self.images.present()}
+        return [places[name[:2]] + PAGE * name.page for name in self.on_disk() if name[:2] in places]
+
+    def reread(self, indices: Iterable[int]) -> None:
+        """These images, or their masks' files, have changed."""
+        with self.lock:
+            self._taught = self.revision = self.revision + 1
+            changed = set(indices)
+            for table in (self._masks, self._lessons, self.history.undo, self.history.redo):
+                for key in [key for key in table if key % PAGE in changed]:
+                    del table[key]
+            for key in (key for key in self._keys_on_disk() if key % PAGE in changed):
+                self._masks[key] = self._lessons[key] = self.revision
+            self.complete -= {key for key in self.complete if key % PAGE in changed}
+            for _, patches in self.removed.values():
+                for key in [key for key in patches if key % PAGE in changed]:
+                    del patches[key]
+
+    def labels(self, key: int) -> Labels:
+        path, extent = self._path(key), self.images.extent(key)
+        if key not in self.images.keys(key % PAGE):
+            raise UsageError(f"{self.images.entry(key).name}: has no page {key // PAGE + 1}")
         with self.lock:
             if not path.exists():
-                return np.full(shape, UNPAINTED, np.uint8)
-            mask = self._stored(index)
-        if mask.shape != shape:
+                return Labels.blank(extent.shape)
+            labels = self._stored(key)
+        if labels.numbers.shape != extent.shape:
             raise SegmenterError(
                 f"{path}: is not the size of its image; move it away to label the image anew"
             )
-        return mask
+        return labels
 
-    def paint(self, index: int, stroke: Stroke) -> None:
+    def mask(self, key: int) -> np.ndarray:
+        return self.labels(key).numbers
+
+    def paint(self, key: int, stroke: Stroke) -> None:
         with self.lock:
             if stroke.number != UNPAINTED:
-                self._label(stroke.number)
-            self._edit(index, stroke.painted_on)
+                self.label(stroke.number)
+            self.edit(key, lambda old: old.brushed(stroke.under(old.numbers.shape), stroke.number))
 
-    def fill(self, index: int, numbers: np.ndarray) -> None:
+    def fill(self, key: int, numbers: np.ndarray) -> None:
         """Give the pixels that are not yet painted these class numbers."""
-        self._edit(index, lambda mask: np.where(mask == UNPAINTED, numbers, mask))
+        self.edit(
+            key, lambda old: Labels(np.where(old.numbers == UNPAINTED, numbers, old.numbers), old.edits)
+        )
 
-    def _edit(self, index: int, change: Callable[[np.ndarray], np.ndarray]) -> None:
-        """Replace a mask by a function of it, as one step of the history."""
+    def edit(self, key: int, change: Callable[[Labels], Labels]) -> Patch | None:
+        """Replace a page's labels by a function of them, as one step of the history."""
         with self.lock:
-            if patch := self._apply(index, change):
-                self.history.record(index, patch)
+            if patch := self._apply(key, change):
+                self.history.record(key, patch)
+            return patch
 
-    def step(self, index: int, back: bool) -> None:
-        """Undo or redo an image's last change, if it has one."""
+    def step(self, key: int, back: bool) -> None:
+        """Undo or redo a page's last change, if it has one."""
         with self.lock:
-            source, target = (self.history.undo[index], self.history.redo[index])[:: 1 if back else -1]
+            source, target = (self.history.undo[key], self.history.redo[key])[:: 1 if back else -1]
             if source:
-                if patch := self._apply(index, source[-1].painted_on):
+                if patch := self._apply(key, source[-1].painted_on):
                     target.append(patch)
                 source.pop()
 
@@ -106,11 +143,12 @@ class LabelStore:
         with self.lock:
             self._set_classes(class_list.extended(self.classes, labels))
             self._highest = max(self._highest, self.classes[-1].number)
-            self.revision += 1
+            if any(label.number in self.removed for label in self.classes):  # its past would pass for theirs
+                self.removed, self.history = {}, History()
 
     def change_class(self, number: int, name: object = None, colour: object = None) -> None:
         with self.lock:
-            label = self._label(number)
+            label = self.label(number)
             if name is not None:
                 others = [other for other in self.classes if other.number != number]
                 label = replace(label, name=class_list.checked_name(name, others))
@@ -121,100 +159,92 @@ class LabelStore:
     def remove_class(self, number: int) -> None:
         """Erase it from every mask first, so that no mask ever has a class that the class file lacks."""
         with self.lock:
-            label = self._label(number)
+            label = self.label(number)
             if len(self.classes) <= 2:
                 raise UsageError("two classes are the fewest; rename this one instead")
-            users = [i for i in self._masks if self._path(i).exists() and (self._stored(i) == number).any()]
-            for index in users:
-                self._check_own(index)
-            for index in users:
-                mask = self._stored(index)
-                self._write(index, np.where(mask == number, np.uint8(UNPAINTED), mask))
+            users = [key for key in self._masks if (self.mask(key) == number).any()]
+            for key in users:
+                self._check_own(key)
+            patches = {
+                k: self.edit(k, lambda old: old.painted(old.numbers == number, UNPAINTED)) for k in users
+            }
             self._set_classes(tuple(other for other in self.classes if other != label))
-            self.history, self.revision = History(), self.revision + 1
+            self.removed[number] = label, {key: patch for key, patch in patches.items() if patch}
 
-    def _label(self, number: int) -> Label:
+    def restore_class(self, number: int) -> None:
+        """Bring back a removed class, with its pixels wherever nothing has been painted since."""
+
+        def restored(patch: Patch, now: Labels) -> Labels:
+            old = patch.painted_on(now)
+            where = (old.numbers == number) & (now.numbers == UNPAINTED)
+            return Labels(*(np.where(where, *planes) for planes in zip(old, now, strict=True)))
+
+        with self.lock:
+            if number not in self.removed:
+                raise UsageError(f"class {number} was not removed")
+            self._revive(number)
+            for key, patch in self.removed[number][1].items():
+                self.edit(key, partial(restored, patch))
+            del self.removed[number]
+
+    def _revive(self, number: int) -> None:
+        if all(label.number != number for label in self.classes):
+            class_list.checked_name((label := self.removed[number][0]).name, self.classes)
+            self._set_classes(tuple(sorted((*self.classes, label), key=lambda label: label.number)))
+
+    def label(self, number: int) -> Label:
         for label in self.classes:
             if label.number == number:
                 return label
         raise UsageError(f"there is no class {number}; it may have been removed in another tab")
 
-    def _path(self, index: int) -> Path:
-        return self.home / f"{self.images.names[index]}.png"
+    def _path(self, key: int) -> Path:
+        entry = self.images.entry(key)
+        return self.home / str(MaskName(entry.file, entry.listed.series, key // PAGE))
 
-    def _stored(self, index: int) -> np.ndarray:
-        self._check_inside(path := self._path(index))
+    def _stored(self, key: int) -> Labels:
+        check_no_link(path := self._path(key))
         status = path.stat()
-        return self._decode(index, (status.st_ino, status.st_mtime_ns, self._masks.get(index)))
+        return self._decode(key, (status.st_ino, status.st_mtime_ns, self._masks.get(key)))
 
-    def _decoded(self, index: int, _version: object) -> np.ndarray:
-        bands = read_pages(open_source(self._path(index)), self.images.reading.max_pixels).bands
-        if bands.shape[2] != 1 or (mask := bands[..., 0]).dtype != np.uint8:
-            raise SegmenterError(f"{self._path(index)}: is not a mask of 8-bit class numbers; move it away")
-        self._note_coverage(index, mask)
-        return mask
+    def _decoded(self, key: int, _version: object) -> Labels:
+        labels = read_labels(self._path(key), self.images.reading.max_pixels)
+        (self.complete.add if labels.is_complete else self.complete.discard)(key)
+        return labels
 
-    def _note_coverage(self, index: int, mask: np.ndarray) -> None:
-        (self.complete.add if mask.max() < UNPAINTED else self.complete.discard)(index)
-
-    def _apply(self, index: int, change: Callable[[np.ndarray], np.ndarray]) -> Patch | None:
-        new = change(old := self.mask(index))
-        if patch := Patch.of_change(old, new):
-            self._write(index, new)
-        return patch
-
-    def _write(self, index: int, mask: np.ndarray) -> None:
-        self._check_own(index)
+    def _apply(self, key: int, change: Callable[[Labels], Labels]) -> Patch | None:
+        new = change(old := self.labels(key))
+        if not (patch := Patch.of_change(old, new)):
+            return None
+        self._check_own(key)
+        for number in self.removed:
+            if (new.numbers[patch.window] == number).any():  # an undo has reached back before its removal
+                self._revive(number)
         self._set_classes(self.classes)
-        path, empty = self._path(index), mask.min() == UNPAINTED
-        notes = png_notes(self.images.paths[index].name)
-        self._save(
-            path, None if empty else encoded(Image.fromarray(mask), "PNG", pnginfo=notes, compress_level=1)
-        )
-        self.revision += 1
-        self._masks[index] = self.revision
+        entry, empty = self.images.entry(key), new.numbers.min() == UNPAINTED
+        save(self._path(key), None if empty else as_file(new, entry.listed.path.name, self.painted_on(entry)))
+        self._masks[key] = self.revision = self.revision + 1
+        if not np.array_equal(old.taught(), new.taught()):
+            self._lessons[key] = self._taught = self.revision
         if empty:
-            del self._masks[index]
-        self._note_coverage(index, mask)
+            del self._masks[key]
+            self._lessons.pop(key, None)
+        (self.complete.add if new.is_complete else self.complete.discard)(key)
+        return patch
 
     def _set_classes(self, classes: Classes) -> None:
         if classes != self._saved or not (self.home / CLASS_FILE).exists():
-            self._save(self.home / CLASS_FILE, class_list.as_file(classes))
+            save(self.home / CLASS_FILE, class_list.as_file(classes))
+        if [label.number for label in classes] != [label.number for label in self.classes]:
+            self._taught = self.revision = self.revision + 1
+        elif [label.name for label in classes] != [label.name for label in self.classes]:
+            self.revision += 1  # tables have names, and the background is known by its name
         self.classes = self._saved = classes
 
-    def _check_own(self, index: int) -> None:
-        if os.path.lexists(path := self._path(index)) and not source_of(path):
+    def _check_own(self, key: int) -> None:
+        if os.path.lexists(path := self._path(key)) and not source_of(path):
             raise SegmenterError(f"{path}: was saved by another program, so is left as it is; move it away")
 
-    def _check_inside(self, path: Path) -> None:
-        if Path(os.path.realpath(path)) != path:
-            raise SegmenterError(f"{path}: is reached through a link; labels are kept in the folder itself")
 
-    def _save(self, path: Path, content: bytes | None) -> None:
-        """Write a file, or remove it, so that not even a power cut undoes it."""
-        self._check_inside(path)
-        try:
-            if content is None:
-                path.unlink(missing_ok=True)
-            else:
-                with atomic_path(path) as temporary, temporary.open("wb") as file:
-                    file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
-        except OSError as error:
-            raise SaveError(f"{path}: cannot remove: {error.strerror}") from error
-        except SegmenterError as error:
-            raise SaveError(str(error)) from error
-        with suppress(OSError):  # Windows cannot open a folder
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
-
-
-def positions(mask: np.ndarray, classes: Classes) -> np.ndarray:
-    """Class numbers as positions in `classes`, with -1 for UNPAINTED and for any other number."""
-    table = np.full(UNPAINTED + 1, -1, np.int16)
-    table[[label.number for label in classes]] = np.arange(len(classes))
-    return table[mask]
+def _painted_on(entry: Entry) -> PaintedOn | None:
+    return entry.signature and PaintedOn(entry.signature, Stamp.of(entry.listed.path).content)

@@ -1,13 +1,10 @@
-"""Brush strokes as pixels, and the history of changes that undo and redo walk through."""
+"""Brush strokes as pixels."""
 
-import zlib
-from collections import defaultdict
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from segmenter.arrays.resample import Window
 from segmenter.errors import UsageError
 from segmenter.labelled.layouts.formats.painted import UNPAINTED
 
@@ -15,7 +12,6 @@ MOST_POINTS = 5000
 LARGEST_BRUSH = 1000
 LEAST_RADIUS = 0.71
 """Half a pixel's diagonal, so that every touch paints something."""
-HISTORY_BYTES = 64e6
 
 
 class Stroke(NamedTuple):
@@ -51,42 +47,13 @@ class Stroke(NamedTuple):
             mask[low[0] : high[0], low[1] : high[1]][under] = self.number
         return mask
 
+    def under(self, shape: tuple[int, ...]) -> np.ndarray:
+        """H x W: whether a pixel is under the brush."""
+        return self._replace(number=1).painted_on(np.zeros(shape, bool))
 
-class Patch(NamedTuple):
-    """The contents of a part of a mask."""
-
-    window: Window
-    packed: bytes
-
-    @classmethod
-    def of_change(cls, old: np.ndarray, new: np.ndarray) -> "Patch | None":
-        """What turns `new` back into `old`; None if they are the same."""
-        changed = old != new
-        rows, columns = np.flatnonzero(changed.any(axis=1)), np.flatnonzero(changed.any(axis=0))
-        if not rows.size:
-            return None
-        window = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
-        return cls(window, zlib.compress(old[window].tobytes(), 1))
-
-    def painted_on(self, mask: np.ndarray) -> np.ndarray:
-        mask = mask.copy()
-        part = mask[self.window]
-        part[:] = np.frombuffer(zlib.decompress(self.packed), np.uint8).reshape(part.shape)
-        return mask
-
-
-class History:
-    """For each image, the patches that undo and those that redo, the next to use last."""
-
-    def __init__(self) -> None:
-        self.undo: dict[int, list[Patch]] = defaultdict(list)
-        self.redo: dict[int, list[Patch]] = defaultdict(list)
-
-    def record(self, index: int, patch: Patch) -> None:
-        """Note a new change. Past HISTORY_BYTES, the image edited longest ago loses its oldest."""
-        self.redo.pop(index, None)
-        self.undo[index] = [*self.undo.pop(index, []), patch]
-        excess = sum(len(old.packed) for stack in self.undo.values() for old in stack) - HISTORY_BYTES
-        for stack in self.undo.values():
-            while excess > 0 and stack and stack[0] is not patch:
-                excess -= len(stack.pop(0).packed)
+    def pixel(self, shape: tuple[int, ...]) -> tuple[int, int]:
+        """The row and column at which it begins."""
+        column, row = np.floor(self.points[0]).astype(int).tolist()
+        if not (0 <= row < shape[0] and 0 <= column < shape[1]):
+            raise UsageError("that place is outside the image")
+        return row, column

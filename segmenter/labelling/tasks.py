@@ -11,23 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from segmenter.energy.problem import Problem
 from segmenter.errors import SegmenterError, UsageError
-from segmenter.io.finding import Found
-from segmenter.io.provenance import Stamp
 from segmenter.io.text import counted, some
-from segmenter.labelled.dataset import open_dataset
+from segmenter.labelled.dataset import Dataset, open_dataset
 from segmenter.labelled.layouts.formats.painted import UNPAINTED
 from segmenter.labelling.class_list import numbers_in
-from segmenter.labelling.learner import Fit, Learner
-from segmenter.labelling.starting import corrected
-from segmenter.labelling.store import positions
-from segmenter.model import Model
-from segmenter.outputs.files import USUAL, write_pictures
-from segmenter.outputs.placing import place_outputs
+from segmenter.labelling.exporting import Export, export
+from segmenter.labelling.learner import Learner
 from segmenter.training.run import train
 
-RESULTS = "segmented"
 Status = dict[str, Any]
 
 
@@ -38,7 +30,7 @@ class Tasks:
         self._learner, self._store, self._images = learner, learner.store, learner.images
         self.status: Status | None = None
         self._running, self._stopping = threading.Lock(), threading.Event()
-        self._trained: tuple[int, Model] | None = None  # with the revision that it learnt from
+        self.export: Export | None = None  # the last
 
     def start(self, name: str) -> None:
         work: dict[str, Callable[[], Status]] = {
@@ -61,6 +53,7 @@ class Tasks:
 
     def _run(self, work: Callable[[], Status]) -> None:
         try:
+            self._learner.follower.look(now=True)
             status = work()
         except CancelledError:
             status = {"message": "Stopped."}
@@ -77,85 +70,68 @@ class Tasks:
             raise CancelledError
         self.status = {"step": step, "share": share}
 
-    def _train(self, fit: Fit, quick: bool) -> Model:
-        if fit.model is None:
-            raise UsageError("a model is learnt from the labels: paint two classes, or accept a result")
-        dataset = open_dataset(
-            self._images.root,
-            max_pixels=self._images.reading.max_pixels,
-            axes=self._images.reading.axes,
+    def _dataset(self, painted: bool) -> Dataset:
+        images = self._images
+        return open_dataset(
+            images.root,
+            masks=images.workspace if painted and images.workspace != images.root else None,
+            max_pixels=images.reading.max_pixels,
+            axes=images.reading.axes,
             progress=lambda *_: self._report("Reading masks", 0),
+            painted=painted,
         )
-        model = train(dataset, features=self._learner.bank.features, quick=quick, progress=self._report)
-        self._trained = fit.revision, model
-        return model
 
     def _save_model(self, quick: bool) -> Status:
-        model = self._train(self._learner.fit(), quick)
+        dataset = self._dataset(painted=True) if self._store.snapshot().masks else None
+        if not dataset or len({index for sample in dataset.split("all") for index in sample.pixels}) < 2:
+            raise UsageError("a model is learnt from the labels: paint two classes, or accept a result")
+        model = train(dataset, features=self._learner.bank.features, quick=quick, progress=self._report)
         kind = "quick" if model.about.get("quick") else "full"
         names = (f"{kind}-{number}.model" for number in itertools.count(1))
-        path = next(path for name in names if not os.path.lexists(path := self._images.root / name))
+        path = next(path for name in names if not os.path.lexists(path := self._images.workspace / name))
         model.save(path)
-        message = f"Saved {path.name}."
+        if quick:
+            message = f"Saved {path.name}. To see its results here, choose it under Model."
+        else:
+            self._learner.choice.choose(path.name)
+            message = f"Saved {path.name}, which is now in use."
         if scores := model.about.get("validation"):
-            message += f" Its mean IoU is {scores['mean_iou']:.2f} on images that it had not seen."
+            message += (
+                f" Its mean IoU is {scores['mean_iou']:.2f} against this page's labels of "
+                f"{counted(scores['images'], 'held-out image')}. Where those are accepted results, that is "
+                "agreement with an earlier model, and its accuracy may be much lower."
+            )
         elif not quick and kind == "quick":
             message += " Strokes suit quick training best; accept three results to train fully."
         return {"message": message, "command": f"segment IMAGE --model {shlex.quote(str(path))}"}
 
     def _segment_folder(self) -> Status:
-        fit, images, model = self._learner.fit(), self._images, None
-        if fit.model or not self._learner.starting:
-            is_current = self._trained and self._trained[0] == fit.revision
-            model = self._trained[1] if self._trained and is_current else self._train(fit, quick=True)
-            if [label.number for label in model.classes] != [label.number for label in fit.classes]:
-                raise UsageError("the classes have just changed; start again")
-        folder, failed = images.root / RESULTS, []
-        for index, outputs in enumerate(place_outputs(Found(images.paths, images.root, []), folder, USUAL)):
-            self._report(f"Segmenting image {index + 1} of {len(images)}", index / len(images))
-            try:
-                problem = self._pose(index, fit, model)
-            except SegmenterError:
-                failed.append(images.names[index])
-                continue
-            write_pictures(problem.image, problem.solve(), outputs.paths, Stamp.of(images.paths[index]))
-        message = f"Wrote the masks of {counted(len(images) - len(failed), 'image')} to {folder}."
-        return {"message": message + f" Passed over: {some(failed)}." * bool(failed)}
-
-    def _pose(self, index: int, fit: Fit, model: Model | None) -> Problem:
-        """As the page sees an image: the strokes' model, the starting model or both, and the strokes."""
-        starting = self._learner.starting
-        models = [each for each in (model, starting and starting.model) if each]
-        problems = [self._images.for_model(index, each) for each in models]
-        mask = self._store.mask(index, problems[0].image.shape)
-        belief = problems[0].belief._replace(classes=fit.classes, marks=positions(mask, fit.classes))
-        if starting:
-            start = starting.rearranged(problems[-1].belief.probabilities, fit.classes)
-            mixed = corrected(start, belief.probabilities, fit.painted) if model else start
-            belief = belief._replace(probabilities=mixed)
-        return problems[0].reweighted(belief, problems[0].settings)
+        fit = self._learner.fit()
+        if not (self._learner.settler.has_model(fit) or self._store.snapshot().masks):
+            raise UsageError("there is no result yet: paint two classes first")
+        self.export = done = export(self._learner, fit, self._report)
+        model = fit.chosen or ("the live model" if self._learner.settler.has_model(fit) else "no model")
+        message = (
+            f"Wrote the masks, tables and outlines of {counted(len(done.outlines), 'image')} to "
+            f"{done.folder}: {counted(len(done.rows), 'object')}, from your labels and {model}."
+        )
+        return {"message": message + f" Passed over: {some(done.failed)}." * bool(done.failed)}
 
     def _import_masks(self) -> Status:
         """Copy other tools' labels under the strokes. Their files are only read."""
-        images = self._images
-        dataset = open_dataset(
-            images.root,
-            max_pixels=images.reading.max_pixels,
-            axes=images.reading.axes,
-            progress=lambda *_: self._report("Reading masks", 0),
-            painted=False,
-        )
+        images, dataset = self._images, self._dataset(painted=False)
         self._store.include(dataset.classes)
         numbers = np.array([*numbers_in(self._store.classes, dataset.classes), UNPAINTED], np.uint8)
-        indices = {path: index for index, path in enumerate(images.paths)}
+        indices = {images.entry(index).listed[:2]: index for index in images.present()}
         # The test split is left out, as the page learns from all that it has.
         held_out = set(dataset.splits.get("test", [])) if len(dataset.splits) > 1 else set()
         samples = [
-            s
-            for s in dataset.split("all")
-            if s.image in indices and s not in held_out and s.series in (None, 1)
+            s for s in dataset.split("all") if (s.image, s.series or 1) in indices and s not in held_out
         ]
         for done, sample in enumerate(samples):
             self._report(f"Importing mask {done + 1} of {len(samples)}", done / len(samples))
-            self._store.fill(indices[sample.image], numbers[dataset.truth(sample, sample.header.shape)])
+            keys, shape = images.keys(indices[sample.image, sample.series or 1]), sample.header.shape
+            truth = dataset.truth(sample, (*sample.pages.shape, *shape)).reshape(-1, *shape)
+            for key, page in zip(keys, truth, strict=False):
+                self._store.fill(key, numbers[page])
         return {"message": f"Imported {counted(len(samples), 'mask')}. The originals are unchanged."}

@@ -13,6 +13,7 @@ from segmenter.classifier.network.predictor import NetworkClassifier
 from segmenter.classifier.network.stroke_points import scattered_features
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.labelling.learner import Learner
+from segmenter.labelling.listing import PAGE
 
 NEW_IMAGES = 10
 """Looked at for each suggestion, beside those that are remembered."""
@@ -24,7 +25,7 @@ PLACE = 0.1
 
 
 class Suggestion(NamedTuple):
-    image: int
+    image: int  # the key of its page
     x: float  # shares of the width and the height
     y: float
     compared: int  # images
@@ -35,13 +36,17 @@ class Uncertainty:
 
     def __init__(self, learner: Learner) -> None:
         self._learner, self._images = learner, learner.images
-        self._waiting = deque(np.random.default_rng(0).permutation(len(self._images)).tolist())
+        self._rng, self._listed = np.random.default_rng(0), -1
+        self._waiting: deque[int] = deque()  # images; the tables below are by the keys of pages
         self._probes: dict[int, np.ndarray] = {}
         self._starting_doubt: dict[int, float] = {}
         self._suggested: dict[int, int] = {}  # the revision at which each image last was
 
-    def suggest(self) -> Suggestion:
-        """Asked again with the same labels, it goes on to the next least sure image."""
+    def suggest(self, current: object = None) -> Suggestion:
+        """Asked again with the same labels, it goes on to the next least sure image.
+
+        The `current` page is suggested only if there is no other.
+        """
         with self._learner.lock:
             fit = self._learner.fit()
             if fit.model is None and self._learner.starting is None:
@@ -56,14 +61,17 @@ class Uncertainty:
             ranked = sorted(filter(self._is_open, doubts), key=doubts.__getitem__, reverse=True)
             if not ranked:
                 raise UsageError("every image that can be read has a full mask")
-            if all(self._suggested.get(index) == fit.revision for index in ranked):
+            others = [index for index in ranked if index != current] or ranked
+            if all(self._suggested.get(index) == fit.revision for index in others):
                 self._suggested.clear()
-            index = next(index for index in ranked if self._suggested.get(index) != fit.revision)
+            index = next(index for index in others if self._suggested.get(index) != fit.revision)
             self._suggested[index] = fit.revision
-            for surest in ranked[: REMEMBERED - 1 : -1] + [i for i in doubts if not self._is_open(i)]:
+            # A stack is looked at anew each time, in another slice.
+            spent = [i for i in doubts if not self._is_open(i) or (i == index and self._is_stack(i))]
+            for surest in dict.fromkeys(ranked[: REMEMBERED - 1 : -1] + spent):
                 del self._probes[surest]
                 self._starting_doubt.pop(surest, None)
-                self._waiting.append(surest)
+                self._waiting.append(surest % PAGE)
             if (answer := self._learner.answer(index)) is None:
                 raise UsageError("paint two classes first")
         side = max(1, round(PLACE * answer.confidence.size**0.5))
@@ -71,18 +79,26 @@ class Uncertainty:
         row, column = np.unravel_index(around.argmin(), around.shape)
         return Suggestion(index, (column + 0.5) / around.shape[1], (row + 0.5) / around.shape[0], len(ranked))
 
-    def _is_open(self, index: int) -> bool:
-        return index not in self._learner.store.complete and index not in self._images.problems
+    def _is_open(self, key: int) -> bool:
+        return key not in self._learner.store.complete and key % PAGE not in self._images.problems
+
+    def _is_stack(self, key: int) -> bool:
+        return bool(self._images.extent(key).pages)
 
     def _survey(self) -> None:
+        if self._listed != self._images.listing.version:
+            self._listed, self._probes, self._starting_doubt = self._images.listing.version, {}, {}
+            self._waiting = deque(self._rng.permutation(self._images.present()).tolist())
         wanted = len(self._probes) + NEW_IMAGES
         for _ in range(len(self._waiting)):
             if len(self._probes) == wanted:
                 return
-            if self._is_open(index := self._waiting.popleft()):
-                with suppress(SegmenterError):  # the image is now among the folder's problems
-                    self._probe(index)
-            if index not in self._probes:
+            index, before = self._waiting.popleft(), len(self._probes)
+            with suppress(SegmenterError):  # the image is now among the folder's problems
+                if keys := list(filter(self._is_open, self._images.keys(index))):
+                    masks = self._learner.store.snapshot().masks
+                    self._probe(int(self._rng.choice([key for key in keys if key not in masks] or keys)))
+            if len(self._probes) == before:
                 self._waiting.append(index)
 
     def _probe(self, index: int) -> None:

@@ -1,24 +1,31 @@
-// The list of classes: choosing, adding, renaming, recolouring and removing.
+// The list of classes: choosing, adding, renaming, recolouring, hiding and removing.
 
 const $ = (id) => document.getElementById(id);
 
 export class ClassList {
   classes = [];
+  hidden = new Set(); // their numbers
+  visible = [];
   #rows = new Map();
 
   /** `change(path, data)` saves a change, and `onChoose` gets the class to paint with. */
-  constructor(change, onChoose) {
-    Object.assign(this, { change, onChoose });
+  constructor(change, onChoose, onHide) {
+    Object.assign(this, { change, onChoose, onHide });
   }
 
   /** Rows are kept, so that an update does not interrupt typing. Returns whether anything changed. */
-  update(classes) {
+  update(classes, removed) {
+    const last = removed.at(-1);
+    Object.assign($("restore"), { hidden: !last, onclick: () => this.change(`classes/${last.number}/restore`) });
+    if (last) $("restore").textContent = `Bring back “${last.name}”`;
     if (JSON.stringify(classes) === JSON.stringify(this.classes)) return false;
     this.classes = classes;
+    this.visible = classes.filter(({ number }) => !this.hidden.has(number));
     for (const [number, row] of this.#rows) {
       if (classes.some((label) => label.number === number)) continue;
       row.remove();
       this.#rows.delete(number);
+      this.hidden.delete(number);
     }
     classes.forEach(({ number, name, colour }, position) => {
       if (!this.#rows.has(number)) $("classes").insertBefore(this.#newRow(number), $("classes").children[position]);
@@ -35,7 +42,15 @@ export class ClassList {
   choose(label) {
     if (!label) return;
     this.#mark(label);
+    if (this.hidden.has(label.number)) this.#toggle(label.number);
     this.onChoose(label);
+  }
+
+  #toggle(number) {
+    if (!this.hidden.delete(number)) this.hidden.add(number);
+    this.#rows.get(number).querySelector(".hide").setAttribute("aria-pressed", this.hidden.has(number));
+    this.visible = this.classes.filter((label) => !this.hidden.has(label.number));
+    this.onHide();
   }
 
   /** The class after the chosen one, or before it. */
@@ -86,6 +101,7 @@ export class ClassList {
     const field = part("[type=text]"), colour = part("[type=color]");
     part(".choose").onclick = () => this.choose(this.#find(number));
     part(".choose").ondblclick = part(".rename").onclick = () => this.rename(this.#find(number));
+    part(".hide").onclick = () => this.#toggle(number);
     part(".remove").onclick = () => this.remove(this.#find(number));
     colour.onchange = () => this.change(`classes/${number}`, { colour: colour.value });
     field.onkeydown = ({ key }) => {

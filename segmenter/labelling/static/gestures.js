@@ -2,7 +2,7 @@
 
 const PEN_ERASER = 32;
 
-/** `brush` has start(point, erasing), extend(point), finish(), cancel(), hover(place) and pans(). */
+/** `brush` has start(point, erasing, event), extend(point), finish(), cancel(), hover(place) and pans(). */
 export function listenToPointers(stage, viewer, brush) {
   const down = new Map();
   let painter = null; // the event that began the stroke
@@ -32,7 +32,7 @@ export function listenToPointers(stage, viewer, brush) {
     const erasing = Boolean(event.buttons & PEN_ERASER);
     if (down.size === 1 && (event.button === 0 || erasing) && !brush.pans()) {
       painter = event;
-      brush.start(viewer.toImage(place(event)), erasing);
+      brush.start(viewer.toImage(place(event)), erasing, event);
     }
   });
 

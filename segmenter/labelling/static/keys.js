@@ -1,6 +1,6 @@
 // The keyboard. One table both binds the keys and lists them on the page.
 
-const SHOWN = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", PageUp: "PgUp", PageDown: "PgDn", Delete: "Del" };
+const SHOWN = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", PageUp: "PgUp", PageDown: "PgDn", Delete: "Del", Escape: "Esc" };
 
 /** Each row is [what it does, {key: action}, how to show the keys if not one by one]. */
 export function bindKeys(list, rows, onSpace) {
@@ -16,13 +16,13 @@ export function bindKeys(list, rows, onSpace) {
     && !document.activeElement.closest("dialog") && document.activeElement.blur());
   addEventListener("keydown", (event) => {
     const { key, target } = event;
-    if (target.matches("[type=text], dialog *") || (target.matches("[type=range]") && key.startsWith("Arrow"))) return;
+    if (target.matches("[type=text], select, dialog *") || (target.matches("[type=range]") && key.startsWith("Arrow"))) return;
     // Some keyboards need Alt or AltGr for the brackets.
     const command = event.metaKey || (event.ctrlKey && !event.altKey), name = key.length === 1 ? key.toUpperCase() : key;
     if (event.altKey && !"[]".includes(key)) return;
     const action = key === " " ? target === document.body && (() => onSpace(true))
       : actions[command ? `Ctrl+${event.shiftKey ? "Shift+" : ""}${name}` : name];
-    if (!action) return;
+    if (!action || (key === "Enter" && target !== document.body)) return;
     event.preventDefault();
     action();
   });

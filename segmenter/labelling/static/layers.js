@@ -1,7 +1,5 @@
 // The pictures that are laid over the image, made from a result's bytes when they are first shown.
 
-const OVERLAY_ALPHA = 95;
-
 /** A pixel of an ImageData, as one number. */
 const pixel = (...rgba) => new Uint32Array(Uint8ClampedArray.from(rgba).buffer)[0];
 const channels = (hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
@@ -24,34 +22,57 @@ export class Result {
   #made = {};
   #classes = [];
 
-  constructor({ body, revision, shape, confidenceShape }) {
-    const size = shape[0] * shape[1];
-    Object.assign(this, { revision, shape, confidenceShape });
-    this.numbers = new Uint8Array(body, 0, size);
-    this.sureness = new Uint8Array(body, size);
+  constructor({ body, revision, shape, confidenceShape, settled, learnt = true }) {
+    const size = shape[0] * shape[1], start = confidenceShape[0] * confidenceShape[1];
+    Object.assign(this, { revision, shape, confidenceShape, learnt });
+    this.sureness = new Uint8Array(body, 0, start);
+    this.numbers = new Uint8Array(body, start, size);
+    this.tags = settled ? new Uint8Array(body, start + size) : null; // they differ between objects that touch
   }
 
-  /** The layer called "overlay", "outlines" or "confidence". */
+  /** The layer called "overlay", "outlines" or "confidence", with these classes showing. */
   layer(name, classes) {
-    if (classes !== this.#classes) delete this.#made.overlay;
+    if (classes !== this.#classes) this.#made = {};
     this.#classes = classes;
     return (this.#made[name] ??= this[name]());
   }
 
   overlay() {
     const table = new Uint32Array(256);
-    for (const { number, colour } of this.#classes) table[number] = pixel(...channels(colour), OVERLAY_ALPHA);
-    return lookedUp(this.numbers, this.shape, table);
+    for (const { number, colour } of this.#classes) table[number] = pixel(...channels(colour), 255);
+    if (this.learnt) return lookedUp(this.numbers, this.shape, table);
+    return picture(this.shape, (pixels) => this.tags.forEach((tag, at) => (pixels[at] = tag && table[this.numbers[at]])));
+  }
+
+  /** A function that says whether an outline runs between two pixels. */
+  #divider(classes) {
+    const { numbers } = this, tags = this.tags ?? numbers, shown = new Uint8Array(256);
+    for (const { number } of classes) shown[number] = 1;
+    return (a, b) => (numbers[a] !== numbers[b] || tags[a] !== tags[b]) && ((shown[numbers[a]] && tags[a]) || (shown[numbers[b]] && tags[b]));
   }
 
   outlines() {
-    const { numbers } = this, white = pixel(255, 255, 255, 235);
+    const divides = this.#divider(this.#classes), white = pixel(255, 255, 255, 235);
     return picture(this.shape, (pixels, width) => {
       for (let at = 0; at < pixels.length; at++) {
-        const here = numbers[at];
-        if ((at % width && numbers[at - 1] !== here) || (at >= width && numbers[at - width] !== here)) pixels[at] = white;
+        if ((at % width && divides(at, at - 1)) || (at >= width && divides(at, at - width))) pixels[at] = white;
       }
     });
+  }
+
+  /** Outlines as thin lines between the pixels in sight, for when pixels are drawn large. */
+  trace(context, viewer, classes) {
+    const divides = this.#divider(classes), [height, width] = this.shape, step = viewer.width / width;
+    const inSight = (corner) => viewer.toImage(corner).map((at) => Math.floor(at / step));
+    const [left, top] = inSight([0, 0]), [right, bottom] = inSight([viewer.stage.clientWidth, viewer.stage.clientHeight]);
+    const thin = 1.5 / viewer.scale;
+    context.fillStyle = "#fff";
+    for (let y = Math.max(0, top); y <= Math.min(height - 1, bottom); y++) {
+      for (let x = Math.max(0, left), at = y * width + x; x <= Math.min(width - 1, right); x++, at++) {
+        if (x && divides(at, at - 1)) context.fillRect(x * step - thin / 2, y * step, thin, step);
+        if (y && divides(at, at - width)) context.fillRect(x * step, y * step - thin / 2, step, thin);
+      }
+    }
   }
 
   /** Dims what is sure, and lights what is not. */

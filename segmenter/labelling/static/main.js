@@ -1,68 +1,95 @@
 // Joins the parts of the page, and keeps them in step with the server's state.
 
-import { Brush } from "./brush.js";
+import { Brush, TOOLS } from "./brush.js";
+import { Channels } from "./channels.js";
 import { ClassList } from "./classes.js";
+import { FolderTasks } from "./folder_tasks.js";
 import { listenToPointers } from "./gestures.js";
-import { bindKeys } from "./keys.js";
-import { dismissTask, showFolder, showGuide, showProblem, showSaving, showTask } from "./notices.js";
-import { Outbox, coalesced, get, pause, post } from "./server.js";
+import { dismissTask, showFolder, showGuide, showNotes, showProblem, showSaving, showTask } from "./notices.js";
+import { ObjectTable } from "./objects.js";
 import { OpenImage } from "./open_image.js";
+import { PAGE, Pages, firstKey, imageOf, pageOf } from "./pages.js";
+import { Outbox, coalesced, get, pause, post } from "./server.js";
+import { bindShortcuts } from "./shortcuts.js";
 import { Thumbnails } from "./thumbnails.js";
 import { Viewer } from "./viewer.js";
 
 const POLL_MS = 1000;
+const SETTLE_MS = 400; // of rest, before the true result is asked for
 const $ = (id) => document.getElementById(id);
 const shows = (layer) => $(layer).checked;
 
-const folder = await get("folder");
-let state = await get("state"), image = null, offline = null, searching = false, sizedFor = null;
+let folder = await get("folder"), state = await get("state");
+let image = null, former = null; // `former` is another page of the open stack, drawn until this one has loaded
+let offline = null, searching = false, sizedFor = null;
 const unsettled = new Set();
 
-const outbox = new Outbox(adopt, render);
+const outbox = new Outbox(folder.identity, adopt, render);
 const viewer = new Viewer($("stage"), {
-  picture: (context) => image.drawPicture(context, viewer, shows, classList.classes),
-  ink: (context) => image.drawInk(context, viewer, shows, brush.stroke),
+  picture: (context) => (former ?? image).drawPicture(context, viewer, shows, classList.visible, $("opacity").value),
+  ink: (context) => image.drawInk(context, viewer, shows, brush.sketches(), table.marked?.box),
 }, () => brush.hover());
-const brush = new Brush(viewer, saveStroke);
-const classList = new ClassList(change, (label) => brush.set({ label, tool: "brush" }));
-const thumbnails = new Thumbnails($("thumbnails"), folder.images, open);
+const brush = new Brush(viewer, saveStroke, render, (point) => image?.isCounted(state) && table.point(image.tagAt(point), point));
+const classList = new ClassList(change, (label) => brush.choose(label), () => {
+  viewer.redraw();
+  refreshMask();
+});
+const thumbnails = new Thumbnails($("thumbnails"), openImage);
+const pages = new Pages(open), tasks = new FolderTasks(folder, adopt, change);
+const channels = new Channels(() => loadPicture());
+const table = new ObjectTable((box) => (box ? viewer.reveal(box) : viewer.redraw("ink")));
 
 function adopt(next) {
   if (next.time < state.time) return;
   state = next;
-  if (classList.update(state.classes)) {
+  if (classList.update(state.classes, state.removed)) {
     brush.set({ label: classList.chosen });
     viewer.redraw();
   }
   thumbnails.update(state);
+  tasks.update(state);
   render();
+  if (state.listing !== folder.version) refreshFolder();
   refreshMask();
   refreshResult();
 }
 
 function render() {
-  const { index, result, solved, picture, ring } = image ?? {}, busy = Boolean(state.task?.step) || outbox.waiting > 0;
+  if (!image) return;
+  const { key, result, solved, isSettled, picture, ring } = image, busy = Boolean(state.task?.step) || outbox.waiting > 0;
   const current = solved >= state.revision && !outbox.waiting, learnt = state.painted.length > 1;
-  const isComplete = state.complete.includes(index);
+  const isComplete = state.complete.includes(key), hasMasks = Object.keys(state.masks).length > 0;
+  const hasModel = learnt || folder.hasModel || Boolean(state.model), hasResults = hasModel || Boolean(result);
   const enabled = {
-    undo: state.undo.includes(index) || outbox.waiting,
-    redo: state.redo.includes(index) || outbox.waiting,
-    accept: result && current && !isComplete,
+    undo: state.undo.includes(key) || outbox.waiting,
+    redo: state.redo.includes(key) || outbox.waiting,
+    accept: result && current && isSettled && !isComplete,
     next: (learnt || folder.hasModel) && !searching,
-    quick: learnt && !busy,
-    full: learnt && !busy,
-    segment: (learnt || folder.hasModel) && !busy,
+    quick: hasResults && hasMasks && !busy,
+    full: hasResults && hasMasks && !busy,
+    segment: hasResults && !busy,
+    csv: !busy,
+    geojson: !busy,
     import: !busy,
   };
   for (const [id, on] of Object.entries(enabled)) $(id).disabled = !on;
-  const anything = state.revision > 0 || Object.keys(state.masks).length > 0;
-  const learning = state.unread > 2 ? `Reading ${state.unread} masks…` : "Learning…";
-  const expected = picture && !image.failed && !offline && (anything || folder.hasModel);
-  $("learning").textContent = searching ? "Searching…" : !expected ? "" : !current ? learning : result ? "Up to date" : "";
+  const anything = state.revision > 0 || hasMasks;
+  const learning = state.unread > 2 ? `Reading ${state.unread} masks…` : state.model ? "Segmenting…" : "Learning…";
+  const expected = picture && !image.failed && !offline && (anything || hasModel);
+  const progress = !current ? learning : !result ? "" : isSettled ? "Up to date" : "Preview; refining…";
+  $("learning").textContent = searching ? "Searching…" : image.encoding ? "Preparing clicks…" : expected ? progress : "";
   $("scale").hidden = !shows("confidence");
+  $("in-use").hidden = !hasModel && !state.models.length;
+  if (result) $("opacity").parentElement.hidden = false;
+  if (image.extent) pages.show(key, image.extent, state.masks);
+  $("accept").textContent = `Accept as this ${pages.noun}’s mask`;
+  $("split").hidden = $("join").hidden = pages.noun === "slice";
+  table.show(image.table, image.isCounted(state), state.classes, pages.noun);
   showSaving(outbox, offline, anything);
+  showNotes(state.notes);
   showTask(state.task, () => post("tasks/stop").catch(showProblem));
-  showGuide(state, { chosen: classList.chosen, hasResult: Boolean(result), isComplete, hasRing: Boolean(ring) });
+  showGuide(state, { chosen: classList.chosen, tool: brush.tool, hasResult: Boolean(result?.learnt), isComplete, hasRing: Boolean(ring), isAnswered: current, noun: pages.noun });
+  if (brush.tool === "object" && picture && !image.encoded) encode();
 }
 
 /** Runs `load` on the open image, never twice at once. A refusal is shown once, and not asked for again. */
@@ -81,15 +108,51 @@ function refresher(load) {
 
 const refreshMask = refresher(async (loading) => {
   const before = loading.mask;
-  await loading.loadMask(state);
+  await loading.loadMask(state, classList.hidden);
   if (loading.mask !== before) viewer.redraw();
 });
 
 const refreshResult = refresher(async (loading) => {
-  if (loading.solved >= state.revision) return;
-  await loading.loadResult();
-  viewer.redraw("picture");
-  poll();
+  if (loading.solved < state.revision) {
+    await loading.loadResult("result");
+    viewer.redraw();
+    poll();
+  }
+  settle();
+});
+
+const settle = refresher(async (loading) => {
+  if (!loading.isSettled) {
+    await pause(SETTLE_MS);
+    if (loading !== image || brush.stroke || outbox.waiting || loading.solved < state.revision) return;
+    await loading.loadResult("settled");
+    viewer.redraw();
+    render();
+  }
+  await loading.loadTable();
+});
+
+const encode = coalesced(async () => {
+  const loading = image;
+  await pause(SETTLE_MS);
+  if (loading !== image || loading.encoded) return;
+  loading.encoded = loading.encoding = true;
+  render();
+  await post(`${loading.path}/encode`).catch(showProblem);
+  loading.encoding = false;
+  render();
+});
+
+const refreshFolder = coalesced(async () => {
+  const before = folder, index = imageOf(image?.key);
+  folder = await get("folder").catch(() => folder);
+  showFolder(folder);
+  thumbnails.list(folder.images);
+  thumbnails.update(state);
+  if (!image || folder.images[index].version === before.images[index].version) return;
+  const renamed = folder.images.findIndex(({ version }) => version === before.images[index].version);
+  image.extent = null;
+  openImage(folder.images[index].version || renamed < 0 ? index : renamed);
 });
 
 const poll = coalesced(async () => {
@@ -104,68 +167,96 @@ const poll = coalesced(async () => {
 });
 
 /** Saves a change. Resolves to the state that includes it, or to nothing if it was refused. */
-function change(path, data) {
+function change(path, data, place) {
   $("problem").hidden = true;
   dismissTask(state.task);
-  return outbox.send(path, data).catch(showProblem);
+  if (image) image.failed = null;
+  return outbox.send(path, data, place).catch(showProblem);
 }
 
 async function saveStroke(stroke) {
-  unsettled.add(Object.assign(stroke, { index: image.index }));
+  const { key } = image, route = stroke.tool ? `edits/${stroke.tool}` : "strokes";
+  unsettled.add(Object.assign(stroke, { key }));
   image.ring = null;
-  $("strokes").checked = true;
-  const next = await change(`${image.path}/strokes`, { class: stroke.class, size: stroke.size, points: stroke.points });
-  if (next) stroke.revision = next.revision;
+  if (!stroke.tool) $("strokes").checked = true;
+  const place = { name: folder.images[imageOf(key)].name, page: pageOf(key), route };
+  const next = await change(`${image.path}/${route}`, { class: stroke.class, size: stroke.size, points: stroke.points }, place);
+  if (next && !stroke.tool) stroke.revision = next.revision;
   else unsettled.delete(stroke);
   viewer.redraw("ink");
   refreshMask();
 }
 
-function open(index, ring = null) {
+/** Opens an image at the page that suits it. */
+function openImage(index) {
+  open(index, { choosesPage: true });
+}
+
+function open(key, facts = {}) {
   brush.finish();
-  image?.close();
-  image = Object.assign(new OpenImage(index, unsettled), { ring });
-  viewer.show(0, 0);
-  Object.assign($("blank"), { hidden: false, textContent: "Loading…" });
-  history.replaceState(null, "", `#${index + 1}`);
-  thumbnails.select(index);
+  brush.dropPolygon();
+  const isSameStack = image?.extent && imageOf(key) === imageOf(image.key) && !facts.ring && !facts.choosesPage;
+  const shown = former ?? image;
+  former = isSameStack && shown.picture ? shown : null;
+  if (!former) {
+    shown?.close();
+    viewer.show(0, 0);
+    Object.assign($("blank"), { hidden: false, textContent: "Loading…" });
+  }
+  image = Object.assign(new OpenImage(key, unsettled), facts, isSameStack && { extent: image.extent });
+  thumbnails.select(imageOf(key));
+  viewer.redraw("ink");
   render();
   loadPicture();
 }
 
 const loadPicture = coalesced(async () => {
-  const loading = image;
+  const loading = image, isNew = !loading.picture && !former;
   try {
-    await loading.loadPicture();
+    loading.extent ??= await get(`${loading.path}/extent`);
+    if (loading.choosesPage) Object.assign(loading, { key: firstKey(loading.key, loading.extent, state.masks), choosesPage: false });
+    if (channels.update(await loading.loadPicture(channels.query))) loadPicture();
   } catch (error) {
-    if (loading === image) $("blank").textContent = error.message;
+    if (loading === image) Object.assign($("blank"), { hidden: false, textContent: error.message });
+    if (loading === image) viewer.show(0, 0);
     await poll();
-    if (sizedFor === null && loading === image && loading.index in state.problems) stepImage(1);
+    if (sizedFor === null && loading === image && imageOf(loading.key) in state.problems) stepImage(1);
     return;
   }
-  if (loading !== image) return loading.close();
+  if (loading !== image && !(former && imageOf(former.key) === imageOf(loading.key))) return loading.close();
+  former?.close();
+  former = loading === image ? null : loading;
+  viewer.redraw();
+  if (loading !== image) return;
+  history.replaceState(null, "", `#${imageOf(image.key) + 1}${image.extent.axes ? `/${pageOf(image.key) + 1}` : ""}`);
+  if (isNew || !viewer.width) showWhole();
+  adopt(state);
+});
+
+function showWhole() {
   const { width, height } = image.picture.at(-1), side = Math.sqrt(width * height);
   $("blank").hidden = true;
+  render(); // the slider of a stack takes its room first
   viewer.show(width, height);
   if (image.ring) viewer.centre(image.ring.x * width, image.ring.y * height, 1.6 * viewer.fittingScale);
   brush.set({ size: sizedFor ? (brush.size * side) / sizedFor : Math.max(2, side / 100) });
   sizedFor = side;
-  adopt(state);
-});
+}
 
 /** Opens the next readable image, or the one before. */
 function stepImage(by) {
-  let index = image.index + by;
-  while (index in state.problems) index += by;
-  if (index in folder.images) open(index);
+  let index = imageOf(image.key) + by;
+  while (index in state.problems || folder.images[index]?.version === null) index += by;
+  if (index in folder.images) openImage(index);
 }
 
 async function goToLeastSure() {
   searching = true;
   render();
-  const place = await post("next").catch(showProblem);
+  const ring = await post("next", { from: image.key }).catch(showProblem);
   searching = false;
-  if (place) open(place.image, place);
+  if (ring) open(ring.image, { ring });
+  if (ring) brush.choose(classList.chosen);
   render();
 }
 
@@ -179,38 +270,26 @@ const clicks = {
   out: () => viewer.zoomBy(1 / 1.4),
   fit: () => viewer.fit(),
 };
-for (const tool of ["brush", "eraser", "pan"]) clicks[tool] = () => brush.set({ tool });
-for (const task of ["quick", "full", "segment", "import"]) clicks[task] = () => post(`tasks/${task}`).then(adopt, showProblem);
+for (const tool of TOOLS) clicks[tool] = () => $(tool).offsetParent && brush.set({ tool });
 for (const [id, action] of Object.entries(clicks)) $(id).onclick = action;
-document.querySelector(".layers").onchange = () => {
+$("show").oninput = () => {
   viewer.redraw();
   render();
 };
-
-const press = (id) => () => $(id).click();
-const pan = (across, down) => () => viewer.panBy(80 * across, 80 * down);
-const digits = Array.from({ length: 9 }, (_, at) => [at + 1, () => classList.choose(classList.classes[at])]);
-bindKeys($("keys"), [
-  ["Choose a class", { ...Object.fromEntries(digits), ",": () => classList.step(-1), ".": () => classList.step(1) }, ["1–9", ",", "."]],
-  ["Brush, eraser, pan", { B: press("brush"), E: press("eraser"), H: press("pan") }],
-  ["Brush size", { "[": () => brush.resize(-1), "]": () => brush.resize(1) }],
-  ["Undo, redo", { Z: press("undo"), Y: press("redo"), "Ctrl+Z": press("undo"), "Ctrl+Y": press("redo"), "Ctrl+Shift+Z": press("redo") }, ["Z", "Y"]],
-  ["Zoom (or wheel), fit", { "+": press("in"), "=": press("in"), "-": press("out"), 0: press("fit") }, ["+", "−", "0"]],
-  ["Pan (or space + drag)", { ArrowLeft: pan(1, 0), ArrowRight: pan(-1, 0), ArrowUp: pan(0, 1), ArrowDown: pan(0, -1) }, ["Arrows"]],
-  ["Overlay, outlines", { O: press("overlay"), L: press("outlines") }],
-  ["Confidence, strokes", { C: press("confidence"), S: press("strokes") }],
-  ["Change image", { PageUp: () => stepImage(-1), PageDown: () => stepImage(1) }],
-  ["Next, accept", { N: press("next"), A: press("accept") }],
-  ["Add, rename a class", { K: press("add"), R: () => classList.rename() }],
-  ["Recolour, remove it", { P: () => classList.recolour(), Delete: () => classList.remove() }],
-], (held) => brush.set({ held }));
+bindShortcuts({ viewer, brush, classList, pages, stepImage });
 listenToPointers($("stage"), viewer, brush);
 
 showFolder(folder);
+thumbnails.list(folder.images);
 adopt(state);
 dismissTask(state.task);
-const linked = Number(location.hash.slice(1)) - 1;
-open(linked in folder.images ? linked : 0);
+const [linked, page] = location.hash.slice(1).split("/").map((number) => number - 1);
+if (folder.images[linked]?.version) open(linked + PAGE * (page || 0), { choosesPage: !(page >= 0) });
+else openImage(Math.max(0, folder.images.findIndex(({ version }) => version)));
+outbox.resume(({ name, page, route }) => {
+  const index = folder.images.findIndex((entry) => entry.name === name && entry.version);
+  return index >= 0 && `images/${index + PAGE * page}/${route}`;
+}, showProblem);
 (async () => {
   for (;;) {
     await pause(state.task?.step ? POLL_MS / 3 : POLL_MS);

@@ -1,8 +1,8 @@
-// One open image with its strokes and its result. Replies for an image that is no longer open go nowhere.
+// One open page with its strokes and its result. Replies for a page that is no longer open go nowhere.
 
-import { drawStroke } from "./brush.js";
+import { drawStroke, highlight } from "./brush.js";
 import { Result } from "./layers.js";
-import { request } from "./server.js";
+import { get, request } from "./server.js";
 import { decoded } from "./viewer.js";
 
 const RING = 0.09; // its radius, as a share of the image's side
@@ -12,63 +12,96 @@ export class OpenImage {
   mask = null; // the saved strokes: {copies, revision, coverage, classes}
   result = null;
   solved = -1; // the revision of the last answer, even if it had no result
+  isSettled = false; // whether that answer is the true one, and no preview
+  table = null; // of its objects
+  extent = null; // its shape, and its image's pages
   ring = null; // a suggested place, in shares of the width and height
 
   /** `unsettled` are the strokes of all images that the saved picture may lack, with a `revision` once saved. */
-  constructor(index, unsettled) {
-    Object.assign(this, { index, unsettled, path: `images/${index}` });
+  constructor(key, unsettled) {
+    Object.assign(this, { key, unsettled });
   }
 
-  async loadPicture() {
-    this.picture = await decoded((await request(`${this.path}/picture`, "blob")).body);
+  get path() {
+    return `images/${this.key}`;
   }
 
-  async loadMask({ masks, classes }) {
-    const key = JSON.stringify([masks[this.index], classes]);
-    const behind = [...this.unsettled].some(({ index, revision }) => index === this.index && revision !== undefined);
-    if (this.mask?.key === key && !behind) return;
-    const { body, revision, coverage } = await request(`${this.path}/strokes`, "blob");
+  /** Resolves to what the server says of its channels. */
+  async loadPicture(query) {
+    const { body, ...facts } = await request(`${this.path}/picture${query}`, "blob"), copies = await decoded(body);
+    this.picture?.forEach((copy) => copy.close());
+    this.picture = copies;
+    return facts;
+  }
+
+  async loadMask({ masks, classes }, hidden) {
+    const version = JSON.stringify([masks[this.key], classes, [...hidden]]);
+    const behind = [...this.unsettled].some(({ key, revision }) => key === this.key && revision !== undefined);
+    if (this.mask?.version === version && !behind) return;
+    const { body, revision, coverage } = await request(`${this.path}/strokes?hide=${[...hidden]}`, "blob");
     const copies = coverage ? await decoded(body) : [];
     this.mask?.copies.forEach((copy) => copy.close());
-    this.mask = { copies, coverage, key };
+    this.mask = { copies, coverage, version };
     for (const stroke of this.unsettled) if (stroke.revision <= revision) this.unsettled.delete(stroke);
   }
 
-  async loadResult() {
-    const reply = await request(`${this.path}/result`, "arrayBuffer");
-    if (reply.revision <= this.solved) return;
-    this.solved = reply.revision;
-    this.result = reply.shape ? new Result(reply) : null;
+  /** From the route "result", which may give a preview, or "settled". */
+  async loadResult(route) {
+    const reply = await request(`${this.path}/${route}`, "arrayBuffer");
+    if (reply.revision < 0 || reply.revision < this.solved || (reply.revision === this.solved && !reply.settled)) return;
+    Object.assign(this, { solved: reply.revision, isSettled: Boolean(reply.settled), result: reply.shape ? new Result(reply) : null });
+    if (!this.result) this.table = null;
+  }
+
+  async loadTable() {
+    if (!this.result || !this.isSettled || this.table?.revision >= this.solved) return;
+    const table = await get(`${this.path}/objects`);
+    this.table = table.rows ? table : null;
+  }
+
+  /** Whether the table is that of the result shown, and of the labels as they are. */
+  isCounted({ revision }) {
+    return this.isSettled && this.table?.revision === this.solved && this.solved >= revision;
+  }
+
+  tagAt([x, y]) {
+    const { shape: [height, width], tags } = this.result, [rows, columns] = this.extent.shape;
+    return x >= 0 && x < columns ? tags[Math.floor((y * height) / rows) * width + Math.floor((x * width) / columns)] : 0;
   }
 
   close() {
     for (const copy of [...(this.picture ?? []), ...(this.mask?.copies ?? [])]) copy.close();
   }
 
-  /** A mask that covers most of the image is drawn as its overlay, in place of the result. */
+  /** A mask that covers most of the image would hide it, so shows only in the result. */
   get isFilled() {
     return this.mask?.coverage > 0.6;
   }
 
-  drawPicture(context, viewer, shows, classes) {
+  drawPicture(context, viewer, shows, classes, opacity) {
+    if (!this.picture) return;
     viewer.draw(context, this.picture);
     for (const name of ["overlay", "confidence", "outlines"]) {
-      const covered = name === "overlay" && (shows("confidence") || (this.isFilled && shows("strokes")));
-      if (this.result && shows(name) && !covered) viewer.draw(context, [this.result.layer(name, classes)]);
+      if (!this.result || !shows(name) || (name === "overlay" && shows("confidence"))) continue;
+      if (name === "outlines" && viewer.scale >= 3 && this.result.tags) {
+        this.result.trace(context, viewer, classes);
+        continue;
+      }
+      context.globalAlpha = name === "overlay" ? opacity : 1;
+      viewer.draw(context, [this.result.layer(name, classes)]);
+      context.globalAlpha = 1;
     }
   }
 
-  drawInk(context, viewer, shows, current) {
+  /** `sketches` are still being drawn, and `box` is around the object that the table marks. */
+  drawInk(context, viewer, shows, sketches, box) {
     context.globalAlpha = this.isFilled ? 0.37 : 1;
-    if (this.mask?.copies.length && shows("strokes")) viewer.draw(context, this.mask.copies);
+    if (this.mask?.copies.length && shows("strokes") && !(this.isFilled && this.result)) viewer.draw(context, this.mask.copies);
     context.globalAlpha = 1;
-    for (const stroke of this.unsettled) if (stroke.index === this.index) drawStroke(context, stroke);
-    if (current) drawStroke(context, current);
-    if (!this.ring) return;
+    for (const stroke of [...this.unsettled].filter(({ key }) => key === this.key).concat(sketches)) drawStroke(context, stroke, viewer.scale);
     context.beginPath();
-    context.arc(this.ring.x * viewer.width, this.ring.y * viewer.height, RING * Math.sqrt(viewer.width * viewer.height), 0, 7);
-    for (const [strokeStyle, width] of [["#000", 6], ["#ffd600", 3]]) {
-      Object.assign(context, { strokeStyle, lineWidth: width / viewer.scale }).stroke();
-    }
+    if (this.ring) context.arc(this.ring.x * viewer.width, this.ring.y * viewer.height, RING * Math.sqrt(viewer.width * viewer.height), 0, 7);
+    if (box) context.rect(box[0] - 1, box[1] - 1, box[2] - box[0] + 2, box[3] - box[1] + 2);
+    highlight(context, viewer.scale);
   }
 }

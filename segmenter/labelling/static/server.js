@@ -1,7 +1,12 @@
 // Requests to the server, and the queue that saves changes in the order in which they were made.
 
+import { Rescue } from "./rescue.js";
+
 const RETRY_MS = 1500;
-const GONE = "The server does not answer. If it was stopped, run segment label again and open its new address.";
+const AGAIN = `segment label with --port ${location.port}, and open the address that it prints in this browser`;
+const GONE = `The server does not answer. If it was stopped, run ${AGAIN}.`;
+const RESTARTED = "The server was restarted, and has a new address. Open the one that segment label printed, in this browser.";
+const TAKEN = "The new page has saved this tab’s strokes. You can close this tab.";
 
 export class Failure extends Error {
   /** `passing` says that the same request may succeed later. */
@@ -21,8 +26,9 @@ export async function request(path, kind, data) {
     throw new Failure(GONE, true);
   }
   if (response.ok) return { body, ...JSON.parse(response.headers.get("x-facts") ?? "{}") };
+  if (response.status === 403) throw new Failure(RESTARTED, true);
   const explained = response.headers.get("content-type") === "application/json";
-  throw new Failure(explained ? JSON.parse(body).error : body, response.status >= 500 || response.status === 403);
+  throw new Failure(explained ? JSON.parse(body).error : body, response.status >= 500);
 }
 
 export const get = async (path) => (await request(path, "json")).body;
@@ -30,23 +36,44 @@ export const post = async (path, data = {}) => (await request(path, "json", data
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 export class Outbox {
-  waiting = 0;
-  /** Why the oldest change is not saved yet. It is tried until it is. */
+  /** Why the oldest change is not saved yet. It is tried until it is, unless the server has a new address. */
   failure = null;
+  /** What to say once another page has saved this one's strokes. */
+  farewell = null;
+  #queue = new Set();
   #last = Promise.resolve();
 
   /** `onSaved` gets the new state while its change still counts as waiting, so the old one never looks current. */
-  constructor(onSaved, onChange) {
+  constructor(identity, onSaved, onChange) {
     Object.assign(this, { onSaved, onChange });
+    this.rescue = new Rescue(identity, (name) => {
+      for (const change of this.#queue) if (change.kept === name) this.#queue.delete(change);
+      if (!this.kept) this.farewell = TAKEN;
+      onChange();
+    });
     addEventListener("beforeunload", (event) => this.waiting && event.preventDefault());
   }
 
-  /** Resolves to the server's state once the change is on disk, and rejects if it is refused for good. */
-  send(path, data) {
-    this.waiting++;
+  get waiting() {
+    return this.#queue.size;
+  }
+
+  /** How many of the waiting changes the browser keeps for the next page. */
+  get kept() {
+    return [...this.#queue].filter(({ kept }) => kept).length;
+  }
+
+  /** Resolves to the server's state once the change is on disk, and rejects if it is refused for good.
+   * With a `place`, the change also outlives the server. */
+  send(path, data, place) {
+    const change = { path, data, place, time: Date.now() };
+    this.#queue.add(change);
+    this.farewell = null;
+    if (this.failure) this.#keepAll();
     this.onChange();
-    const sent = this.#last.then(() => this.#deliver(path, data)).finally(() => {
-      this.waiting--;
+    const sent = this.#last.then(() => this.#deliver(change)).finally(() => {
+      if (change.kept) this.rescue.forget(change.kept);
+      this.#queue.delete(change);
       this.failure = null;
       this.onChange();
     });
@@ -54,7 +81,18 @@ export class Outbox {
     return sent;
   }
 
-  async #deliver(path, data) {
+  /** Sends what an earlier page could not. `pathOf(place)` is false if its image is gone; it is then kept. */
+  resume(pathOf, onRefusal) {
+    for (const [name, { place, data }] of this.rescue.left()) {
+      if (pathOf(place)) this.send(pathOf(place), data).catch(onRefusal).then(() => this.rescue.forget(name));
+    }
+  }
+
+  #keepAll() {
+    for (const change of this.#queue) if (change.place) change.kept ??= this.rescue.keep(change);
+  }
+
+  async #deliver({ path, data }) {
     for (;;) {
       try {
         const state = await post(path, data);
@@ -63,8 +101,9 @@ export class Outbox {
       } catch (error) {
         if (!error.passing) throw error;
         this.failure = error.message;
+        this.#keepAll();
         this.onChange();
-        await pause(RETRY_MS);
+        await (error.message === RESTARTED ? new Promise(() => {}) : pause(RETRY_MS));
       }
     }
   }

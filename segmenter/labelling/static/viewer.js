@@ -52,6 +52,13 @@ export class Viewer {
     this.panBy(0, 0);
   }
 
+  /** Brings a box of the image into view, large enough to be seen. */
+  reveal([left, top, right, bottom]) {
+    const side = Math.max(right - left, bottom - top), room = Math.min(this.stage.clientWidth, this.stage.clientHeight);
+    const scale = Math.min(Math.max(this.scale, 40 / side), room / side, MOST_ZOOM);
+    this.centre((left + right) / 2, (top + bottom) / 2, Math.max(scale, this.fittingScale));
+  }
+
   /** Keeps the stage's point x, y in place. */
   zoomBy(factor, x = this.stage.clientWidth / 2, y = this.stage.clientHeight / 2) {
     const change = Math.min(MOST_ZOOM, Math.max(this.fittingScale / 2, this.scale * factor)) / this.scale;

@@ -11,17 +11,6 @@ from segmenter.labelling.tasks import Tasks
 from segmenter.labelling.uncertainty import Uncertainty
 
 
-def ended(tasks):
-    while "step" in tasks.status:
-        time.sleep(0.02)
-    return tasks.status
-
-
-def finished(tasks, name):
-    tasks.start(name)
-    return ended(tasks)
-
-
 def test_strokes_on_one_image_segment_another(learner, teach, drawings):
     teach(learner.store)
     assert drawings.iou(learner.shown(1, learner.answer(1)) == 1, drawings.make(1, bar=False)[1] == 1) > 0.8
@@ -31,11 +20,11 @@ def test_strokes_on_one_image_segment_another(learner, teach, drawings):
 
 def test_only_the_result_that_was_seen_is_accepted(learner, teach):
     teach(learner.store)
-    seen = learner.answer(1)
+    seen = learner.settled(1)
     with pytest.raises(segmenter.UsageError, match="just changed"):
         learner.accept(1, seen.revision - 1)
     learner.accept(1, seen.revision)
-    assert np.array_equal(learner.store.mask(1), seen.indices) and learner.store.complete == {1}
+    assert np.array_equal(learner.store.mask(1), seen.numbers) and learner.store.complete == {1}
     learner.store.step(1, back=True)
     assert learner.store.mask(1).min() == 255 and not learner.store.complete
 
@@ -53,10 +42,11 @@ def test_next_goes_to_what_is_unlike_the_strokes(photos, teach, drawings):
     confidence = learner.answer(2).confidence
     assert confidence[int(48 * place.y), int(64 * place.x)] < np.quantile(confidence, 0.1)
     assert uncertainty.suggest().image != 2
+    assert 2 not in [Uncertainty(learner).suggest(current=2).image for _ in range(2)]
     assert list(learner.images.problems) == [3]
 
 
-def test_a_model_gives_the_classes_and_the_first_results(photos, tiny_model, drawings):
+def test_a_model_gives_the_classes_and_the_first_results(photos, tiny_model, drawings, finished):
     image, truth = drawings.make(5)
     Image.fromarray(image).save(photos / "a.png")
     learner = open_learner(photos, segmenter.load_model(tiny_model))
@@ -71,7 +61,7 @@ def test_a_model_gives_the_classes_and_the_first_results(photos, tiny_model, dra
     assert drawings.iou(learner.answer(0).indices == 2, truth == 2) > 0.8
 
 
-def test_segmenting_the_folder_keeps_strokes_and_passes_over_damage(photos, teach):
+def test_segmenting_the_folder_keeps_strokes_and_passes_over_damage(photos, teach, finished):
     (photos / "d.png").write_text("damaged")
     learner = open_learner(photos)
     teach(learner.store)
@@ -82,7 +72,7 @@ def test_segmenting_the_folder_keeps_strokes_and_passes_over_damage(photos, teac
     assert len(segmenter.open_dataset(photos).split("all")) == 2
 
 
-def test_full_training_needs_accepted_masks_and_can_be_stopped(learner, teach, photos):
+def test_full_training_needs_accepted_masks_and_can_be_stopped(learner, teach, photos, finished):
     tasks = Tasks(learner)
     assert "paint two classes" in finished(tasks, "full")["error"]
     teach(learner.store)
@@ -95,11 +85,11 @@ def test_full_training_needs_accepted_masks_and_can_be_stopped(learner, teach, p
     with pytest.raises(segmenter.UsageError, match="still running"):
         tasks.start("quick")
     tasks.stop()
-    assert ended(tasks) == {"message": "Stopped."}
+    assert finished(tasks) == {"message": "Stopped."}
     assert [path.name for path in photos.glob("*.model")] == ["quick-1.model"]
 
 
-def test_other_tools_masks_are_copied_and_never_changed(drawings, tmp_path, teach):
+def test_other_tools_masks_are_copied_and_never_changed(drawings, tmp_path, finished):
     folder = drawings.write_dataset(tmp_path, 2)
     (folder / "classes.txt").write_text("0 sky\n3 disc\n7 bar\n")
     before = {path: path.read_bytes() for path in folder.rglob("*.*")}

@@ -1,75 +1,10 @@
 import re
 
 import numpy as np
-import pytest
 from PIL import Image
 
-api = pytest.importorskip("playwright.sync_api")
-PATIENCE = 180_000  # the first run compiles
 BACKGROUND, DISC = [(4, 4), (4, 42), (58, 42)], [(20, 20), (36, 20)]
 RED, BLUE, CLEAR = [230, 25, 75, 255], [0, 130, 200, 255], [0, 0, 0, 0]
-
-
-class Tab:
-    """The page, showing drawings of 64 x 48 pixels."""
-
-    def __init__(self, page, address):
-        self.page, self.press = page, page.keyboard.press
-        page.set_default_timeout(PATIENCE)
-        page.goto(address)
-        self.wait_for_image()
-
-    def wait_for_image(self):
-        self.page.wait_for_selector("[aria-current]")
-        self.page.wait_for_selector("#blank", state="hidden")
-
-    def expect(self, selector, text):
-        api.expect(self.page.locator(selector)).to_contain_text(text, timeout=PATIENCE, use_inner_text=True)
-
-    def place(self, x, y):
-        box = self.page.locator("#stage").bounding_box()
-        scale = min((box["width"] - 24) / 64, (box["height"] - 24) / 48)
-        return box["x"] + box["width"] / 2 + (x - 32) * scale, box["y"] + box["height"] / 2 + (y - 24) * scale
-
-    def paint(self, key, points):
-        self.press(key)
-        self.page.mouse.move(*self.place(*points[0]))
-        self.page.mouse.down()
-        for point in points[1:]:
-            self.page.mouse.move(*self.place(*point))
-        self.page.mouse.up()
-
-    def colour(self, canvas, x, y):
-        script = """async ([id, x, y]) => {
-          await new Promise(requestAnimationFrame);
-          const canvas = document.getElementById(id), box = canvas.getBoundingClientRect();
-          return [...canvas.getContext("2d").getImageData(x - box.left, y - box.top, 1, 1).data];
-        }"""
-        return self.page.evaluate(script, [canvas, *self.place(x, y)])
-
-    def wait_for_ink(self, x, y, colour):
-        for _ in range(600):
-            if self.colour("ink", x, y) == colour:
-                return
-            self.page.wait_for_timeout(100)
-        pytest.fail(f"the strokes never showed {colour} at {x}, {y}")
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a tab. A script error, a dialog or a request to anywhere else fails the test."""
-    context, troubles = browser.new_context(viewport={"width": 1100, "height": 700}, has_touch=True), []
-
-    def open_tab(server):
-        page = context.new_page()
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("dialog", lambda dialog: troubles.append(dialog) or dialog.dismiss())
-        page.on("request", lambda r: r.url.startswith(server.address) or troubles.append(r.url))
-        return Tab(page, server.address)
-
-    yield open_tab
-    context.close()
-    assert troubles == []
 
 
 def mask_of(photos, name="a.png"):
@@ -109,11 +44,19 @@ def test_from_strokes_through_a_crash_to_a_model(visit, serve, photos, cli, draw
     tab.paint("1", [(10, 30)])
     tab.expect("#unsaved", "1 change not saved")
     assert np.array_equal(mask_of(photos), two_strokes)
-    tab = visit(serve(photos, "--port", server.url.port))
+    tab.expect("#unsaved", f"--port {server.url.port}")
+    server = serve(photos, "--port", server.url.port)
+    tab.expect("#unsaved", re.compile("restarted.*strokes are kept"))
+    old, tab = tab, visit(server)
+    old.expect("#unsaved", "has saved this tab")
+    assert mask_of(photos)[30, 10] == 0
     tab.wait_for_ink(4, 20, BLUE)
     tab.expect("#learning", "Up to date")
+    tab.press("e")
     tab.press("n")
     tab.expect("#guide", "inside the ring")
+    tab.expect("[aria-label=Tool] [aria-pressed=true]", "Brush")
+    assert "a.png" not in tab.page.inner_text("[aria-current]")
     tab.expect("#learning", "Up to date")
     tab.press("a")
     tab.expect("#guide", "has a full mask")
@@ -149,6 +92,8 @@ def test_two_tabs_classes_and_a_failing_disk(visit, serve, photos):
     first.page.click("#confirm .danger")
     second.wait_for_ink(28, 20, CLEAR)
     assert np.unique(mask_of(photos)).tolist() == [0, 255]
+    first.page.click("#restore")
+    second.wait_for_ink(28, 20, [0, 255, 0, 255])
 
     second.press("PageDown")
     second.wait_for_image()

@@ -3,9 +3,10 @@ import pytest
 from PIL import Image
 
 from segmenter import SegmenterError, UsageError, open_dataset
+from segmenter.labelling.history import History, Patch
+from segmenter.labelling.saving import SaveError
 from segmenter.labelling.server import open_learner
-from segmenter.labelling.store import SaveError
-from segmenter.labelling.strokes import History, Patch, Stroke
+from segmenter.labelling.strokes import Stroke
 
 
 def dot(number, x=10.5, y=10.5, size=3):
@@ -65,7 +66,7 @@ def test_undo_and_redo_reach_the_disk(learner, photos):
 
 
 def test_the_history_is_bounded(monkeypatch):
-    monkeypatch.setattr("segmenter.labelling.strokes.HISTORY_BYTES", 25)
+    monkeypatch.setattr("segmenter.labelling.history.HISTORY_BYTES", 25)
     history = History()
     for index in (0, 1, 0, 0):
         history.record(index, Patch((slice(1), slice(1)), bytes(10)))
@@ -101,6 +102,22 @@ def test_removing_a_class_erases_only_its_strokes(learner, photos):
         store.paint(0, dot(1))
     with pytest.raises(UsageError, match="fewest"):
         store.remove_class(2)
+
+    store.paint(0, dot(0, 20, size=1))
+    store.restore_class(1)
+    assert [(on_disk(photos) == number).sum() for number in range(3)] == [10, 6, 8]
+
+
+def test_undo_reaches_back_past_a_removed_class(learner, photos):
+    store = learner.store
+    store.add_class("third")
+    store.paint(0, dot(0))
+    store.paint(0, dot(2, 30))
+    store.remove_class(2)
+    store.step(0, back=True)
+    assert on_disk(photos)[10, 30] == 2 and open_dataset(photos).classes[2].name == "third"
+    store.step(0, back=True)
+    assert np.unique(on_disk(photos)).tolist() == [0, 255]
 
 
 @pytest.mark.parametrize("name", ["", " \n", "OBJECT", "bg", "unlabelled", "x" * 81, "\ud800", 5])

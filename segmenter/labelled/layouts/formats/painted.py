@@ -1,7 +1,14 @@
-"""The labels of `segment label`: a folder with a class file, and for `a/b.jpg` the mask `a/b.jpg.png`."""
+"""The labels of `segment label`: a folder with a class file, and for `a/b.jpg` the mask `a/b.jpg.png`.
 
+Format 2 adds masks of later series and pages, such as `a/b.czi.series2.page7.png`.
+"""
+
+import math
+import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +24,25 @@ from segmenter.labelled.layouts.sources import Sources
 FOLDER = LABELS_FOLDER
 CLASS_FILE = "classes.json"
 UNPAINTED = 255
+_NAME = re.compile(r"(.*?)(?:\.series([2-9]|[1-9]\d+))?(?:\.page([2-9]|[1-9]\d+))?\.png", re.DOTALL | re.I)
+
+
+class MaskName(NamedTuple):
+    """Where a mask lies among the labels."""
+
+    file: str  # the image's path within its folder
+    series: int = 1
+    page: int = 0  # from 0, slices before frames
+
+    @classmethod
+    def of(cls, path: Path) -> "MaskName":
+        found = _NAME.fullmatch(path.as_posix())
+        assert found
+        return cls(found[1], int(found[2] or 1), int(found[3] or 1) - 1)
+
+    def __str__(self) -> str:
+        series, page = f".series{self.series}" * (self.series > 1), f".page{self.page + 1}" * (self.page > 0)
+        return f"{self.file}{series}{page}.png"
 
 
 @dataclass(frozen=True)
@@ -25,38 +51,68 @@ class PaintedMask:
 
     path: Path
     numbers: tuple[int, ...]
+    pages: tuple[tuple[int, Path], ...] = ()  # each painted page's file, if any is not the first
 
     def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
-        values = read_mask(self.path, max_pixels).values
+        if not self.pages:
+            return Mask(self._positions(self.path, max_pixels))
+        stack = np.full((math.prod(shape[:-2]), *shape[-2:]), UNLABELLED, np.int32)
+        for page, path in self.pages:
+            positions = self._positions(path, max_pixels)
+            if page >= len(stack) or positions.shape != shape[-2:]:
+                raise SegmenterError(
+                    f"{path}: does not fit its image, of shape {shape}; was it painted with --axes?"
+                )
+            stack[page] = positions
+        return Mask(stack.reshape(-1, shape[-1]))
+
+    def _positions(self, path: Path, max_pixels: float) -> np.ndarray:
+        values = read_mask(path, max_pixels).values
         positions = np.full(values.shape, UNLABELLED, np.int32)
         for position, number in enumerate(self.numbers):
             positions[values == number] = position
         if (strays := values[(positions < 0) & (values != UNPAINTED)]).size:
-            raise SegmenterError(f"{self.path}: has the value {strays[0]}, which {CLASS_FILE} does not list")
-        return Mask(positions)
+            raise SegmenterError(f"{path}: has the value {strays[0]}, which {CLASS_FILE} does not list")
+        return positions
 
 
 def separate_painted(sources: Sources, files: list[Path], wanted: bool) -> tuple[Layout | None, list[Path]]:
-    """The painted masks, if there are any and the user named no other folders; and all the other files."""
-    home = sources.root / FOLDER
+    """The painted masks, if there are any and the user named no others; and all the other files.
+
+    The folder of masks that the user named may be the `--labels` of `segment label`.
+    """
+    is_apart = sources.masks != sources.images and sources.masks / FOLDER / CLASS_FILE in files
+    home, root = (
+        (sources.masks / FOLDER, sources.images) if is_apart else (sources.root / FOLDER, sources.root)
+    )
     if home / CLASS_FILE not in files or sources.masks.is_relative_to(home):
         return None, files
     masks = [path for path in files if path.suffix == ".png" and path.is_relative_to(home)]
     others = [path for path in files if not path.is_relative_to(home)]
-    if not (wanted and masks and sources.named == {"root"}):
+    if not (wanted and masks and (is_apart or sources.named == {"root"})):
         return None, others
-    return _layout(masks, [path for path in others if is_image(path)], sources.root), others
+    return _layout(masks, [p for p in others if is_image(p) and p.is_relative_to(root)], root, home), others
 
 
-def _layout(masks: list[Path], pictures: list[Path], root: Path) -> Layout:
-    home, present, others = root / FOLDER, set(pictures), foreign_masks(pictures, root)
+def _layout(masks: list[Path], pictures: list[Path], root: Path, home: Path) -> Layout:
+    present, others = set(pictures), foreign_masks(pictures, root)
     entries = numbered(read_class_file(home / CLASS_FILE))
     numbers = tuple(entry.number or 0 for entry in entries)
-    images = {mask: root / mask.relative_to(home).with_suffix("") for mask in masks}
+    names = {mask: MaskName.of(mask.relative_to(home)) for mask in masks}
+    images = {mask: root / name.file for mask, name in names.items()}
+    several = {name.file for name in names.values() if name.series > 1}
+    painted = defaultdict[tuple[str, int], dict[int, Path]](dict)
+    for mask, name in names.items():
+        if images[mask] in present:
+            painted[name[:2]][name.page] = mask
     pairs = [
-        Pair(image, PaintedMask(mask, numbers), split_of(mask.relative_to(home).parts[:-1]))
-        for mask, image in images.items()
-        if image in present
+        Pair(
+            root / file,
+            PaintedMask(pages[min(pages)], numbers, tuple(pages.items()) if max(pages) else ()),
+            split_of(Path(file).parts[:-1]),
+            series if file in several else None,
+        )
+        for (file, series), pages in painted.items()
     ]
     if not pairs:
         raise NoDatasetError(f"{home}: none of its masks has its image, such as {images[masks[0]]}")
