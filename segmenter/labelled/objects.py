@@ -44,6 +44,9 @@ def object_truth(
     inside = ~is_rest[classes] & (values != 0)
     solid = volumes and mask.objects is None and len(shape) > 2
     numbers, count = np.where(classes < 0, np.int32(-1), np.int32(0)), 0
+    if mask.objects is not None:  # painted strokes have a class, but tell nothing of objects
+        numbers[inside & (values < 0)] = -1
+        inside &= values > 0
     for index in np.ndindex(shape[: -2 - solid]):
         own = inside[index]
         keys = values[index][own].astype(np.int64)

@@ -9,31 +9,46 @@ from skimage.measure import label
 from segmenter.io.source import Source
 from segmenter.labelled.layouts.formats.painted import UNPAINTED
 from segmenter.labelling.labels import Labels, positions
-from segmenter.outputs.background import find_background
-from segmenter.outputs.measuring import Objects, find_objects
+from segmenter.objects.background import find_background
+from segmenter.objects.measuring import Objects, find_objects
 from segmenter.result import Result
 
 RIM = 0.3
 """What is left of a found object beside a numbered one is a rim, below this share of the latter's area."""
 
 
-def edited(result: Result, labels: Labels) -> np.ndarray:
-    """A result's `indices` with the user's labels laid over them, and without the rims that this leaves."""
+def edited(result: Result, labels: Labels, learnt: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """A result's `indices` with the user's labels laid over them, and the objects that have numbers.
+
+    Those are the user's, and what is left of the H x W `learnt` ones of a model of objects.
+    """
     marks, objects = positions(labels.numbers, result.legend), labels.objects
     indices = np.where(marks >= 0, marks, result.indices)
-    if (background := find_background(result.legend)) is None or not objects.any():
-        return indices
-    pieces = label(np.where((objects == 0) & (indices != background), indices + 1, 0))
+    if learnt is not None:
+        learnt = np.where(indices == result.indices, learnt, 0)
+    if (background := find_background(result.legend)) is not None and objects.any():
+        indices[_rims(result.indices, indices, labels, learnt, background)] = background
+    if learnt is None:
+        return indices, objects
+    kept = (learnt > 0) & (objects == 0) & (indices == result.indices)
+    return indices, np.where(kept, learnt + np.int32(objects.max()), objects)
+
+
+def _rims(
+    before: np.ndarray, indices: np.ndarray, labels: Labels, learnt: np.ndarray | None, background: int
+) -> np.ndarray:
+    objects, parts = labels.objects, indices + 1 if learnt is None else indices + 1 + 256 * learnt
+    pieces = label(np.where((objects == 0) & (indices != background), parts, 0))
     areas, is_rim = np.bincount(pieces.ravel()), np.zeros(pieces.max() + 1, bool)
     for number, box in enumerate(ndimage.find_objects(objects), 1):
         if box and len(areas) > 1:
             window = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
             inside = objects[window] == number
-            found = np.bincount(result.indices[window][inside]).argmax()
+            found = np.bincount(before[window][inside]).argmax()
             beside = pieces[window][ndimage.maximum_filter(inside, 3) & (indices[window] == found)]
             is_rim[beside] |= areas[beside] < RIM * inside.sum()
     is_rim[0] = is_rim[pieces[labels.numbers != UNPAINTED]] = False
-    return np.where(is_rim[pieces], indices.dtype.type(background), indices)
+    return is_rim[pieces]
 
 
 def objects_of(result: Result, source: Source, own: Sequence[np.ndarray]) -> Objects:

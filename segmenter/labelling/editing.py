@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from segmenter.errors import UsageError
+from segmenter.labelled.layouts.formats.painted import AREA
 from segmenter.labelling import edits
-from segmenter.labelling.labels import AREA, Labels
+from segmenter.labelling.labels import Labels
 from segmenter.labelling.learner import Learner
 from segmenter.labelling.listing import Entry
 from segmenter.labelling.strokes import Stroke
 from segmenter.methods.sam.selection import EncodedImage, Selection
-from segmenter.outputs.background import find_background
+from segmenter.objects.background import find_background
 
 CLICKS = ("click", "box", "more", "less")
 

@@ -8,10 +8,11 @@ from skimage.draw import polygon2mask
 from skimage.segmentation import flood
 
 from segmenter.errors import UsageError
-from segmenter.labelling.labels import AREA, Labels
+from segmenter.labelled.layouts.formats.painted import AREA
+from segmenter.labelling.labels import Labels
 from segmenter.labelling.settling import Settled
 from segmenter.labelling.strokes import Stroke
-from segmenter.outputs.background import find_background
+from segmenter.objects.background import find_background
 
 Edit = Callable[[Labels, Stroke, Settled | None], Labels]
 

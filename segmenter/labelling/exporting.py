@@ -22,6 +22,7 @@ from segmenter.methods.stacks import stack_axes
 from segmenter.outputs.files import TABLE_COLUMNS, USUAL, Outputs
 from segmenter.outputs.layers import Origin
 from segmenter.outputs.object_files import (
+    Outlined,
     summary_path,
     write_measurements,
     write_outline_files,
@@ -130,5 +131,7 @@ def _write(whole: _Whole, image: Path, outputs: Outputs) -> list[dict[str, Any]]
     found = objects_of(whole.result, whole.source, whole.own)
     measured = found.measure(whole.source, whole.result.confidence)
     write_measurements(measured, paths, origin)
-    write_outline_files(found.outlines(), paths, origin)
+    write_outline_files(
+        found.outlines(), paths, origin, Outlined(found.labels.shape, found.axes, found.object_classes)
+    )
     return measured.rows

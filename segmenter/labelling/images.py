@@ -155,13 +155,16 @@ class ImageFolder:
 
     def for_model(self, key: int, model: Model) -> Problem:
         """A page's energy under a model, which may scale it differently from the page."""
+        return self.loaded(key, model).pose()
+
+    def loaded(self, key: int, model: Model) -> Loaded:
         image, reading = self._inside(key), self.reading._replace(series=self.entry(key).listed.series)
         if self.extent(key).pages:
             loaded = Trained(model=model).load(self.page(key).source, self._settled)
         else:
             loaded = Trained(model=model).load(image, reading)
         assert isinstance(loaded, Loaded)
-        return loaded.pose()
+        return loaded
 
     def page(self, key: int, keep: bool = True) -> Page:
         """All that the page shows and learns from is read here. The last few are kept."""

@@ -12,13 +12,11 @@ from segmenter.classes import Classes
 from segmenter.errors import SegmenterError, UsageError
 from segmenter.io.opening import open_source, read_pages
 from segmenter.io.provenance import png_notes
-from segmenter.labelled.layouts.formats.painted import UNPAINTED
+from segmenter.labelled.layouts.formats.painted import AREA, EDITS_CHUNK, UNPAINTED, read_edits
 from segmenter.labelling.images import encoded
 from segmenter.labelling.listing import Signature
 
-AREA = 65535
-"""In `Labels.edits`, a pixel that was edited but is in no numbered object."""
-_EDITS_CHUNK, _IMAGE_KEY = b"edIT", "segmenter painted on"
+_IMAGE_KEY = "segmenter painted on"
 
 
 class Labels(NamedTuple):
@@ -57,6 +55,12 @@ class Labels(NamedTuple):
             raise UsageError(f"an image has room for {AREA - 1} numbered objects")
         return self.painted(where, number, highest + 1)
 
+    def completed(self, numbers: np.ndarray, objects: np.ndarray) -> "Labels":
+        """With the class numbers and the numbered objects of a result that has these labels in it."""
+        if objects.max() >= AREA:
+            raise UsageError(f"an image has room for {AREA - 1} numbered objects")
+        return Labels(numbers, np.where(objects > 0, objects, self.edits).astype(np.uint16))
+
     def brushed(self, under: np.ndarray, number: int) -> "Labels":
         """A stroke that meets one numbered object of its own class adds to that object."""
         met = np.setdiff1d(self.edits[under][self.numbers[under] == number], [0, AREA])
@@ -83,7 +87,7 @@ def as_file(labels: Labels, name: str, image: PaintedOn | None) -> bytes:
     if image:
         notes.add_text(_IMAGE_KEY, ":".join(map(str, (*image.signature, image.digest))))
     if labels.edits.any():
-        notes.add(_EDITS_CHUNK, zlib.compress(labels.edits.astype("<u2").tobytes(), 1))
+        notes.add(EDITS_CHUNK, zlib.compress(labels.edits.astype("<u2").tobytes(), 1))
     return encoded(Image.fromarray(labels.numbers), "PNG", pnginfo=notes, compress_level=1)
 
 
@@ -91,16 +95,7 @@ def read_labels(path: Path, max_pixels: float) -> Labels:
     bands = read_pages(open_source(path), max_pixels).bands
     if bands.shape[2] != 1 or (numbers := bands[..., 0]).dtype != np.uint8:
         raise SegmenterError(f"{path}: is not a mask of 8-bit class numbers; move it away")
-    edits = np.zeros(numbers.shape, np.uint16)
-    try:
-        with PngImagePlugin.PngImageFile(path) as picture:
-            for name, packed, *_ in picture.private_chunks:
-                if name == _EDITS_CHUNK:
-                    plain = zlib.decompressobj().decompress(packed, edits.nbytes)
-                    edits = np.frombuffer(plain, "<u2").reshape(numbers.shape)
-    except (zlib.error, ValueError, SyntaxError):
-        raise SegmenterError(f"{path}: is damaged; move it away") from None
-    return Labels(numbers, edits)
+    return Labels(numbers, read_edits(path, numbers.shape))
 
 
 def positions(mask: np.ndarray, classes: Classes) -> np.ndarray:

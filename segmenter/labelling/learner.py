@@ -142,7 +142,7 @@ class Learner:
         with self.store.lock:
             if not revision == settled.revision == self.store.revision:
                 raise UsageError("the result has just changed; look at it, and accept it again")
-            self.store.fill(index, table[settled.result.indices])
+            self.store.edit(index, lambda old: old.completed(table[settled.result.indices], settled.own))
 
     def _open(self, key: int) -> _Opened:
         return self._kept(key, self.images.entry(key))

@@ -18,13 +18,14 @@ from segmenter.labelling.choice import Choice
 from segmenter.labelling.counting import edited, objects_of
 from segmenter.labelling.images import Page
 from segmenter.labelling.labels import Labels, positions
+from segmenter.labelling.listing import Entry
 from segmenter.labelling.starting import StartingModel, corrected
 from segmenter.labelling.store import LabelStore
 from segmenter.methods.quick import view_probabilities
 from segmenter.model import Model
-from segmenter.outputs.background import find_background
-from segmenter.outputs.measuring import Objects
-from segmenter.result import Outcome, Result
+from segmenter.objects.background import find_background, with_object_classes
+from segmenter.objects.measuring import Objects
+from segmenter.result import LearntObjects, Outcome, Result
 
 KEPT_PIXELS = 4_000_000
 """Of solved pages, beside the last."""
@@ -46,7 +47,7 @@ class Settled:
     revision: int
     result: Result
     page: Page
-    own: np.ndarray  # H x W, the objects that the user has numbered
+    own: np.ndarray  # H x W, the objects that the user or a model of objects has numbered
     is_learnt: bool  # if not, whatever is not labelled is taken for background
 
     @cached_property
@@ -79,6 +80,7 @@ class Settler:
         self._solved: dict[tuple[object, ...], Result] = {}
         self._last: tuple[int, Settled] | None = None
         self._posed = lru_cache(1)(lambda key, _entry, model: self._images.for_model(key, model))
+        self._found = lru_cache(1)(self._find)
 
     def has_model(self, fit: Fit) -> bool:
         return bool(fit.chosen or fit.model or self._starting)
@@ -105,8 +107,9 @@ class Settler:
             return None
         result = replace(result, legend=fit.classes, marks=positions(labels.numbers, fit.classes))
         confidence = np.where(labels.numbers == UNPAINTED, result.confidence, np.float32(1))
-        result = replace(result, indices=edited(result, labels), confidence=confidence)
-        own = np.zeros_like(labels.edits) if self._images.extent(key).is_volume else labels.objects
+        indices, own = edited(result, labels, result.objects)
+        result = replace(result, indices=indices, confidence=confidence, learnt=None)
+        own = np.zeros_like(labels.edits) if self._images.extent(key).is_volume else own
         settled = Settled(fit.revision, result.without(page.source.missing), page, own, is_learnt)
         self._last = (key, settled) if is_open else self._last
         return settled
@@ -128,13 +131,36 @@ class Settler:
             check()
             problem = self._pose(key, fit, page, positions(labels.taught(), fit.classes), is_open)
             check()
-            result = problem.solve()
+            result = self._with_objects(problem.solve(), key, fit)
             if is_open:
                 kept = [item for item in self._solved.items() if item[0][1] == fit.taught]
                 self._solved = dict(
                     [*kept[::-1][: KEPT_PIXELS // result.indices.size][::-1], (identity, result)]
                 )
             return result
+
+    def _with_objects(self, result: Result, key: int, fit: Fit) -> Result:
+        """Under a model of objects, its objects decide the classes that it has learnt them of."""
+        given = (
+            self._choice.model(fit.chosen, fit.classes)
+            if fit.chosen
+            else None
+            if fit.model
+            else self._starting
+        )
+        if not (given and given.model.objects):
+            return result
+        places = positions(np.array(given.numbers), fit.classes).tolist()
+        if min(places) < 0:
+            return result
+        learnt = self._found(key, self._images.entry(key), given.model).as_classes(places)
+        indices = with_object_classes(result.indices, learnt.numbers, learnt, find_background(fit.classes))
+        return replace(result, indices=indices, learnt=learnt)
+
+    def _find(self, key: int, entry: Entry, model: Model) -> LearntObjects:
+        learnt = self._images.loaded(key, model).with_objects(self._posed(key, entry, model).solve()).learnt
+        assert learnt
+        return learnt
 
     def _pose(self, key: int, fit: Fit, page: Page, marks: np.ndarray, is_open: bool) -> Problem:
         """Under the chosen model; or else the strokes' model, the starting model or both."""

@@ -84,17 +84,19 @@ class Tasks:
     def _save_model(self, quick: bool) -> Status:
         dataset = self._dataset(painted=True) if self._store.snapshot().masks else None
         if not dataset or len({index for sample in dataset.split("all") for index in sample.pixels}) < 2:
-            raise UsageError("a model is learnt from the labels: paint two classes, or accept a result")
+            raise UsageError("a model needs labels: paint two classes, such as objects and some background")
         model = train(dataset, features=self._learner.bank.features, quick=quick, progress=self._report)
         kind = "quick" if model.about.get("quick") else "full"
         names = (f"{kind}-{number}.model" for number in itertools.count(1))
         path = next(path for name in names if not os.path.lexists(path := self._images.workspace / name))
         model.save(path)
-        if quick:
+        if quick and not model.objects:
             message = f"Saved {path.name}. To see its results here, choose it under Model."
         else:
             self._learner.choice.choose(path.name)
             message = f"Saved {path.name}, which is now in use."
+        if objects := model.about.get("objects"):
+            message += f" It has learnt to tell objects apart from {objects['count']} of yours."
         if scores := model.about.get("validation"):
             message += (
                 f" Its mean IoU is {scores['mean_iou']:.2f} against this page's labels of "

@@ -3,7 +3,8 @@
 const $ = (id) => document.getElementById(id);
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const TOOL_GUIDES = {
-  object: "Click an object, or drag a box around it. Then Shift-click adds to it, and Alt-click takes away.",
+  object: "Click an object, or drag a box around it. Then Shift-click adds to it, and Alt-click takes away. " +
+    "To find the rest: click about 20, brush some background, and save a quick model.",
   polygon: "Click its corners, or drag around it. Click the first corner or press Enter to close it.",
   fill: "Click an area to give it the chosen class.",
   split: "Draw a line right across an object.",

@@ -78,3 +78,21 @@ def test_the_chosen_model_is_kept_and_never_silently_replaced(cells, tmp_path, f
     assert "choose another model" in finished(Tasks(again), "segment")["error"]
     with pytest.raises(SegmenterError, match="no such file"):
         open_learner(tmp_path).settled(0)
+
+
+def test_numbered_objects_train_a_model_that_parts_those_that_touch(tmp_path, discs, finished):
+    centres = [(x + shift, y) for x in (16, 52, 88) for y in (12, 36, 60) for shift in (0, 10)]
+    for seed, name in enumerate("ab"):
+        Image.fromarray(discs(centres, (72, 112), seed=seed)[0]).save(tmp_path / f"{name}.png")
+    learner, around = open_learner(tmp_path), np.exp(2j * np.pi * np.arange(16) / 16)
+    for x, y in centres[:12]:
+        Editor(learner).edit(0, "polygon", line(*((x + 6 * z.real, y + 6 * z.imag) for z in around)))
+    learner.store.paint(
+        0, line((3, 3), (3, 24), (76, 24), (76, 48), (3, 48), (39, 48), (39, 3), number=0, size=8)
+    )
+    learner.store.paint(1, line((15, 12), (27, 12), size=3))  # over two objects, so it must not teach one
+    assert "from 12 of yours" in finished(Tasks(learner), "quick")["message"]
+    assert len(learner.settled(1).objects.owners) == 18
+    learner.accept(1, learner.store.revision)
+    learner.choice.choose(None)
+    assert len(learner.settled(1).objects.owners) == 18

@@ -1,16 +1,20 @@
 """The labels of `segment label`: a folder with a class file, and for `a/b.jpg` the mask `a/b.jpg.png`.
 
-Format 2 adds masks of later series and pages, such as `a/b.czi.series2.page7.png`.
+Format 2 adds masks of later series and pages, such as `a/b.czi.series2.page7.png`; and in a private
+chunk of a mask, its local edits.
 """
 
 import math
 import re
+import zlib
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from PIL import PngImagePlugin
 
 from segmenter.errors import SegmenterError
 from segmenter.io.masks import Mask, read_mask
@@ -24,6 +28,8 @@ from segmenter.labelled.layouts.sources import Sources
 FOLDER = LABELS_FOLDER
 CLASS_FILE = "classes.json"
 UNPAINTED = 255
+EDITS_CHUNK, AREA = b"edIT", 65535
+"""Each pixel's edit is 0 for none, the number of an object, or AREA."""
 _NAME = re.compile(r"(.*?)(?:\.series([2-9]|[1-9]\d+))?(?:\.page([2-9]|[1-9]\d+))?\.png", re.DOTALL | re.I)
 
 
@@ -52,28 +58,60 @@ class PaintedMask:
     path: Path
     numbers: tuple[int, ...]
     pages: tuple[tuple[int, Path], ...] = ()  # each painted page's file, if any is not the first
+    has_objects: bool = False  # some mask of the folder has local edits
 
     def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
         if not self.pages:
-            return Mask(self._positions(self.path, max_pixels))
-        stack = np.full((math.prod(shape[:-2]), *shape[-2:]), UNLABELLED, np.int32)
+            return self._page(self.path, max_pixels)
+        stack = np.full((1 + self.has_objects, math.prod(shape[:-2]), *shape[-2:]), UNLABELLED, np.int32)
         for page, path in self.pages:
-            positions = self._positions(path, max_pixels)
-            if page >= len(stack) or positions.shape != shape[-2:]:
+            mask = self._page(path, max_pixels)
+            if page >= stack.shape[1] or mask.values.shape != shape[-2:]:
                 raise SegmenterError(
                     f"{path}: does not fit its image, of shape {shape}; was it painted with --axes?"
                 )
-            stack[page] = positions
-        return Mask(stack.reshape(-1, shape[-1]))
+            stack[:, page] = [plane for plane in (mask.values, mask.objects) if plane is not None]
+        tall = stack.reshape(len(stack), -1, shape[-1])
+        return Mask(tall[0], objects=tall[1] if self.has_objects else None)
 
-    def _positions(self, path: Path, max_pixels: float) -> np.ndarray:
+    def _page(self, path: Path, max_pixels: float) -> Mask:
         values = read_mask(path, max_pixels).values
         positions = np.full(values.shape, UNLABELLED, np.int32)
         for position, number in enumerate(self.numbers):
             positions[values == number] = position
         if (strays := values[(positions < 0) & (values != UNPAINTED)]).size:
             raise SegmenterError(f"{path}: has the value {strays[0]}, which {CLASS_FILE} does not list")
-        return positions
+        return Mask(
+            positions, objects=_objects(values, read_edits(path, values.shape)) if self.has_objects else None
+        )
+
+
+def _objects(values: np.ndarray, edits: np.ndarray) -> np.ndarray:
+    """Beside those with numbers, each area of a full mask is an object. A stroke does not tell: -1."""
+    from skimage.measure import label
+
+    is_numbered = (edits > 0) & (edits != AREA)
+    if values.max() == UNPAINTED:
+        return np.where(is_numbered, edits, np.int32(-1))
+    return np.where(is_numbered, edits, AREA + label(np.where(is_numbered, 0, values + 1)))
+
+
+def _packed_edits(path: Path) -> bytes:
+    with suppress(OSError, SyntaxError, ValueError), PngImagePlugin.PngImageFile(path) as picture:
+        return next((data for name, data, *_ in picture.private_chunks if name == EDITS_CHUNK), b"")
+    return b""  # damage is told when its pixels are read
+
+
+def read_edits(path: Path, shape: tuple[int, ...]) -> np.ndarray:
+    """H x W, in 16 bits."""
+    if not (packed := _packed_edits(path)):
+        return np.zeros(shape, np.uint16)
+    try:
+        return np.frombuffer(zlib.decompressobj().decompress(packed, 2 * math.prod(shape)), "<u2").reshape(
+            shape
+        )
+    except (zlib.error, ValueError):
+        raise SegmenterError(f"{path}: is damaged; move it away") from None
 
 
 def separate_painted(sources: Sources, files: list[Path], wanted: bool) -> tuple[Layout | None, list[Path]]:
@@ -100,6 +138,7 @@ def _layout(masks: list[Path], pictures: list[Path], root: Path, home: Path) -> 
     numbers = tuple(entry.number or 0 for entry in entries)
     names = {mask: MaskName.of(mask.relative_to(home)) for mask in masks}
     images = {mask: root / name.file for mask, name in names.items()}
+    has_objects = any(map(_packed_edits, masks))
     several = {name.file for name in names.values() if name.series > 1}
     painted = defaultdict[tuple[str, int], dict[int, Path]](dict)
     for mask, name in names.items():
@@ -108,7 +147,7 @@ def _layout(masks: list[Path], pictures: list[Path], root: Path, home: Path) -> 
     pairs = [
         Pair(
             root / file,
-            PaintedMask(pages[min(pages)], numbers, tuple(pages.items()) if max(pages) else ()),
+            PaintedMask(pages[min(pages)], numbers, tuple(pages.items()) if max(pages) else (), has_objects),
             split_of(Path(file).parts[:-1]),
             series if file in several else None,
         )
