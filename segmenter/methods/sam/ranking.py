@@ -52,6 +52,12 @@ def overlap(first: np.ndarray, second: np.ndarray) -> float:
     return int(np.count_nonzero(first & second)) / max(int(np.count_nonzero(first | second)), 1)
 
 
+def agreement(first: Answer, second: Answer) -> float:
+    """The IoU of two answers, in the coarser view."""
+    wide, close = sorted((first, second), key=lambda found: -found.view.step)
+    return overlap(wide.logits > 0, wide.view.taken_from(close.view, close.logits) > 0)
+
+
 def on_frame(mask: np.ndarray) -> float:
     """The share of the outermost cells that a mask holds."""
     return float(np.concatenate([mask[0], mask[-1], mask[:, 0], mask[:, -1]]).mean())

@@ -7,7 +7,7 @@ from segmenter.arrays.resample import Window, resample_plane, shape_within
 from segmenter.methods.appearance import SURROUND, learn_marks
 from segmenter.methods.sam.candidates import Question
 from segmenter.methods.sam.prompts import Prompt, around, enclosing, sides
-from segmenter.methods.sam.ranking import Answer, answer, on_frame
+from segmenter.methods.sam.ranking import Answer, agreement, answer, on_frame
 from segmenter.methods.sam.views import CLOSE_SIDE, Views
 
 MOST_VIEWS = 3
@@ -16,6 +16,8 @@ CLOSER = 2.5
 """How much finer a view must be, for an object that was seen whole to be looked at again."""
 GOOD, MOST_FRAME = 0.7, 0.25
 """A mask of less quality, or with more of its view's frame, may be a crowd of things too small to see."""
+CLEAR_CELLS, SAME = 25, 0.75
+"""An object of so many cells is seen clearly, and a mask with this IoU is of the same object."""
 SETTLED = 3.0
 """The logit from which a click only confirms the mask. Asked again, SAM might drop a chosen alternative."""
 GUIDE_AREA = 2**16
@@ -38,6 +40,10 @@ def first_click(views: Views, prompt: Prompt) -> list[Answer]:
         seen.append(view)
         closer = [found for found in answer(Question(view, prompt)) if not view.is_cut(found.logits > 0)]
         is_better = closer and (is_small or _is_object(closer[0]))
+        if _is_object(best) and np.count_nonzero(best.logits > 0) >= CLEAR_CELLS:
+            # Up close, SAM takes a bright spot or a halo for the object. It may only refine what was clear.
+            closer.sort(key=lambda found: agreement(found, best) < SAME)
+            is_better = is_better and agreement(closer[0], best) >= SAME
         answers = closer + answers if is_better else answers + closer
     return answers
 

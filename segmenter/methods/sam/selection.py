@@ -15,7 +15,7 @@ from segmenter.methods.presets import preset
 from segmenter.methods.sam import search
 from segmenter.methods.sam.outline import Outline, Pyramid
 from segmenter.methods.sam.prompts import Click, Prompt
-from segmenter.methods.sam.ranking import Answer, overlap
+from segmenter.methods.sam.ranking import Answer, agreement
 from segmenter.methods.sam.views import Views
 from segmenter.result import Result
 from segmenter.settings import check_energy
@@ -93,7 +93,7 @@ class Selection:
         for found in self.answers[1:]:
             view = found.view
             obeys = all((found.logits[view.cell(c)] > 0) == c.inside for c in view.seen(self.prompt))
-            if obeys and (found.logits > 0).any() and all(_overlap(found, old) < DISTINCT for old in kept):
+            if obeys and (found.logits > 0).any() and all(agreement(found, old) < DISTINCT for old in kept):
                 kept.append(found)
         kept = kept[: MOST_ALTERNATIVES + 1]
         return [
@@ -122,8 +122,3 @@ def _firm(found: Answer) -> Answer:
     """Whoever picks an alternative means it, however unsure SAM was."""
     typical = float(np.quantile(found.logits[found.logits > 0], 0.25))
     return found._replace(logits=found.logits * max(1, 2 * search.SETTLED / typical))
-
-
-def _overlap(first: Answer, second: Answer) -> float:
-    wide, close = sorted((first, second), key=lambda found: -found.view.step)
-    return overlap(wide.logits > 0, wide.view.taken_from(close.view, close.logits) > 0)

@@ -14,7 +14,10 @@ import segmenter
 from segmenter import SegmenterError, UsageError
 from segmenter.arrays.resample import resample_plane
 from segmenter.backbones.sam_decoder import Encoding
+from segmenter.methods.sam import search
 from segmenter.methods.sam.prompts import Click, Prompt
+from segmenter.methods.sam.ranking import Answer
+from segmenter.methods.sam.views import Views
 
 SHAPE = (120, 160)
 Y, X = np.indices(SHAPE)
@@ -179,3 +182,23 @@ def test_a_plane_moves_between_windows():
     moved = resample_plane(ramp, (slice(0, 8), slice(10, 30)), (slice(0, 8), slice(20, 40)), (8, 20), -1)
     np.testing.assert_allclose(moved[3, :9], np.arange(20, 29) + 0.5)
     assert (moved[:, 10:] == -1).all()
+
+
+@pytest.mark.parametrize(("radius", "expected"), [(10, 9.7), (4, 2)])
+def test_a_closer_look_only_refines_an_object_that_was_seen_clearly(monkeypatch, radius, expected):
+    def disc(view, size):
+        ys, xs = (
+            part.start + (np.arange(count) + 0.5) * (part.stop - part.start) / count - 400
+            for part, count in zip(view.window, view.shape, strict=True)
+        )
+        return Answer(view, (size - np.hypot(ys[:, None], xs)).astype(np.float32), 0.9)
+
+    def answer(question):
+        sizes = [radius] if question.view is views.whole else [radius / 2, radius - 0.3]
+        return [disc(question.view, size) for size in sizes]
+
+    views = Views(np.zeros((800, 800, 3), np.uint8))
+    monkeypatch.setattr(search, "answer", answer)
+    best = search.first_click(views, Prompt((Click(400, 400),)))[0]
+    assert best.view is not views.whole
+    assert best.view.step * np.sqrt((best.logits > 0).sum() / np.pi) == pytest.approx(expected, abs=0.4)
