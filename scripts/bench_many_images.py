@@ -35,7 +35,7 @@ def main() -> None:
     if not (folder := given.work / f"copies-{given.count}").exists():
         write_copies(given.data / "ecssd", folder, given.count)
     start, processor = time.perf_counter(), time.process_time()
-    model = segmenter.train(folder)
+    model = segmenter.train(folder, features="network")
     minutes = (time.perf_counter() - start) / 60, (time.process_time() - processor) / 60
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print_row("images learnt from", "minutes", "processor minutes", "peak GB", "object IoU")

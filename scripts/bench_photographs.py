@@ -52,8 +52,15 @@ def compare_commands(photographs: list[Labelled], folder: Path) -> None:
     for pixels in (image[..., 0].size, 12e6):
         picture = Image.fromarray(resize_image(image, shape_with_area(image.shape, pixels)))
         picture.save(path := folder / "photograph.jpg", quality=92)
-        for words in ("--model scene", "--model everyday", "--cutout", "--soft-edges"):
-            measure_command(f"{pixels / 1e6:.1f} megapixels, {words}", path, *words.split())
+        for model, *flags in (
+            ("scene",),
+            ("everyday",),
+            ("subject", "--cutout"),
+            ("subject", "--soft-edges"),
+        ):
+            measure_command(
+                " ".join([f"{pixels / 1e6:.1f} megapixels,", model, *flags]), path, *flags, model=model
+            )
 
 
 def main() -> None:

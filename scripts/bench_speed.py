@@ -49,9 +49,10 @@ def compare_warm(data: Path, images: list[np.ndarray]) -> None:
     print_row("grid, regions and solve, against pydensecrf", energy, crf, energy / crf)
 
 
-def measure_command(name: str, *arguments: object, cache: Path | None = None) -> None:
+def measure_command(name: str, *arguments: object, model: str = "scene", cache: Path | None = None) -> None:
     environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
-    command = [sys.executable, "-c", _METER, sys.executable, "-m", "segmenter", *map(str, arguments)]
+    words = [*map(str, arguments), *(["--model", model] if model else [])]
+    command = [sys.executable, "-c", _METER, sys.executable, "-m", "segmenter", *words]
     runs: list[tuple[float, ...]] = []
     while len(runs) < (1 if cache else 3) and sum(seconds for seconds, _ in runs) < 8:
         runs.append(tuple(map(float, subprocess.check_output(command, env=environment).split())))

@@ -1,4 +1,4 @@
-"""Rebuild the bundled models. Afterwards run fit_presets.py, the benchmarks and make_pictures.py."""
+"""Rebuild the models that need no download. Then run fit_presets.py, the benchmarks and make_pictures.py."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -11,7 +11,6 @@ from skimage import data
 import segmenter
 from segmenter.cli import main as segment
 from segmenter.io.images import read_image
-from segmenter.outputs.files import cutout_picture, grey_picture
 from segmenter.outputs.overlay import draw_overlay
 
 FOLDER = Path(__file__).parent.parent / "docs/images"
@@ -21,14 +20,9 @@ GAP = 8
 
 def examples() -> None:
     astronaut, camera, coffee = (read_image(load()) for load in (data.astronaut, data.camera, data.coffee))
-    cup = cutout_picture(coffee, segmenter.segment(coffee, box=(70, 10, 490, 395)))
-    scene = segmenter.segment(camera, "scene")
-    panels = [
-        draw_overlay(camera, scene),
-        grey_picture(scene.confidence),
-        draw_overlay(astronaut, segmenter.segment(astronaut, "foreground")),
-        cup.crop(cup.getbbox()),
-    ]
+    outdoors, meal = (segmenter.segment(image, "everyday") for image in (camera, coffee))
+    portrait = segmenter.segment(astronaut, soft_edges=True).cutout
+    panels = [draw_overlay(camera, outdoors), draw_overlay(coffee, meal), Image.fromarray(portrait)]
     panels = [
         panel.convert("RGBA").resize((panel.width * HEIGHT // panel.height, HEIGHT)) for panel in panels
     ]
@@ -43,7 +37,7 @@ def reports(work: Path) -> None:
     paths = [str(work / f"{name}.png") for name in ("astronaut", "coffee")]
     for path, load in zip(paths, (data.astronaut, data.coffee), strict=True):
         Image.fromarray(load()).save(path)
-    segment(["report", *paths, "--model", "foreground", "-o", str(work / "figure.png")])
+    segment(["report", *paths, "--model", "subject", "-o", str(work / "figure.png")])
     figure = Image.open(work / "figure.png").convert("RGB")
     figure.thumbnail((1500, 1500))
     figure.save(FOLDER / "report-figure.jpg", quality=85)
