@@ -13,6 +13,7 @@ from segmenter.arrays.colour import as_picture, to_lab
 from segmenter.arrays.resample import resize_image, shape_with_area
 from segmenter.arrays.turns import turn, turn_back
 from segmenter.classifier.network.banks import PatchBank
+from segmenter.support.compiling import start_numba
 from solver.jit import fast_kernel
 
 SHARES = (1.0, 0.55)
@@ -79,6 +80,7 @@ class Patches(NamedTuple):
 
 def find_patches(image: np.ndarray, bank: PatchBank, area: float, number: int = 0, view: int = 0) -> Patches:
     """Of H x W x C levels whose working size is `area`. The network sees them under the turn `number`."""
+    start_numba()
     side = bank.backbone.layers[bank.layers[0]].stride
     count = float(np.clip(SHARES[view] * area / bank.pixels, 1, MOST_PATCHES))
     seen = resize_image(as_picture(image), shape_with_area(image.shape, count * side**2, side))
