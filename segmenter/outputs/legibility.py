@@ -26,20 +26,22 @@ MOST_CLASSES = 60
 _SPARE = np.array([rgb for rgb in product(range(0, 256, 51), repeat=3) if np.ptp(rgb) > 100], np.uint8)
 
 
-def distinct_colours(indices: np.ndarray, classes: Classes, order: Sequence[int]) -> Classes:
-    """The classes, where one whose colour is too like that of an earlier one in `order` has got another."""
+def distinct_colours(indices: np.ndarray | None, classes: Classes, order: Sequence[int]) -> Classes:
+    """The classes, where one whose colour is too like that of an earlier one in `order` has got another.
+
+    Without `indices` to tell which classes touch, all are taken to.
+    """
     if len(order) < 2 or len(order) > MOST_CLASSES:
         return classes
-    small, touching = resize_labels(indices, shape_within(indices.shape, AREA)), set()
-    for one, other in ((small[1:], small[:-1]), (small[:, 1:], small[:, :-1])):
-        changes = one != other
-        touching |= set(map(frozenset, zip(one[changes].tolist(), other[changes].tolist(), strict=True)))
+    touching = None if indices is None else _touching(indices)
     colours = np.vstack([np.array([classes[index].colour for index in order], np.uint8), _SPARE])
     points = to_lab(colours[None])[0] * (LIGHTNESS, 1, 1)
     distances = np.linalg.norm(points[:, None] - points, axis=2)
     chosen, shown = list(range(len(order))), list(classes)
     for position, index in enumerate(order):
-        needed = [BESIDE if frozenset((index, other)) in touching else APART for other in order]
+        needed = [
+            BESIDE if touching is None or frozenset((index, other)) in touching else APART for other in order
+        ]
         room = distances[:, chosen] / needed
         if room[position, :position].min(initial=1) < 1:
             # Of the colours with room enough, or else the most, the one that is nearest to its own.
@@ -47,6 +49,14 @@ def distinct_colours(indices: np.ndarray, classes: Classes, order: Sequence[int]
             chosen[position] = best = int(np.argmax(enough - 1e-4 * distances[position]))
             shown[index] = replace(classes[index], colour=tuple(colours[best].tolist()))
     return tuple(shown)
+
+
+def _touching(indices: np.ndarray) -> set[frozenset[int]]:
+    small, pairs = resize_labels(indices, shape_within(indices.shape, AREA)), set[frozenset[int]]()
+    for one, other in ((small[1:], small[:-1]), (small[:, 1:], small[:, :-1])):
+        changes = one != other
+        pairs |= set(map(frozenset, zip(one[changes].tolist(), other[changes].tolist(), strict=True)))
+    return pairs
 
 
 def name_places(

@@ -60,6 +60,7 @@ def draw_overlay(
 
     `indices` and any learnt `objects` are those of the image, where it shows only a part of the result.
     """
+    is_part = indices is not None  # its colours must be those of the other parts, or a video would flicker
     if indices is None:
         indices, objects = result.kept_indices, result.objects
     shape = shape_within(image.shape, MOST_PIXELS)
@@ -68,7 +69,7 @@ def draw_overlay(
         objects = resize_labels(objects, shape)
         if result.learnt:
             indices = with_object_classes(indices, objects, result.learnt, find_background(result.legend))
-    classes = distinct_colours(indices, result.legend, list(result.shares))
+    classes = distinct_colours(None if is_part else indices, result.legend, list(result.shares))
     picture = Image.fromarray(tint(resize_image(image, shape), indices, classes, objects))
     size = max(12, min(picture.size) // 32)
     _write_names(picture, indices, classes, size)

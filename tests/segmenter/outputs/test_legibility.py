@@ -39,3 +39,11 @@ def test_the_overlay_writes_names_on_the_picture():
     changed = (overlay("cow") != overlay("zebra")).any(axis=2)
     assert changed[:, 150:].any()
     assert not changed[:, :150].any()
+
+
+def test_all_frames_have_the_same_colours():
+    classes, image = segmenter.load_model("scene").classes, np.full((60, 300, 3), 128, np.uint8)
+    frames = np.repeat([[[2, 5, 19]], [[5, 2, 19]]], 100, axis=2).repeat(60, 1)
+    result = Result(frames, np.ones(frames.shape, np.float32), classes, "unary", Outcome(0), {})
+    apart, touching = (np.array(draw_overlay(image, result, frame)) for frame in frames)
+    np.testing.assert_array_equal(apart[60:], touching[60:])
