@@ -1,29 +1,33 @@
-"""The labelling page in Chromium: the time from a stroke to its overlay, panning, and a large folder."""
+"""The labelling page in Chromium: the time to answer a stroke or a click, panning, and a large folder."""
 
 import os
 import shutil
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from common import load_split, parser, print_row
 from label_page import opened, paint, wait_for_result
 from PIL import Image
+from playwright.sync_api import Page
 from skimage import data
 
 from segmenter.arrays.resample import resize_image, resize_labels, shape_with_area
 
 STOPWATCH = """() => {
-  window.delays = [];
   let lifted = null;
-  addEventListener("pointerup", (event) => (lifted = event.timeStamp));
+  addEventListener("pointerup", (event) => ([lifted, window.delays] = [event.timeStamp, {}]));
   const status = document.getElementById("learning");
   new MutationObserver(() => {
-    if (lifted === null || status.textContent !== "Up to date") return;
-    const start = lifted;
-    lifted = null;
-    requestAnimationFrame(() => setTimeout(() => delays.push(performance.now() - start)));
+    const isTrue = status.textContent === "Up to date", [start, own] = [lifted, window.delays];
+    if (start === null || !(isTrue || status.textContent.startsWith("Preview"))) return;
+    requestAnimationFrame(() => setTimeout(() => {
+      own.first ??= performance.now() - start;
+      if (isTrue) own.settled ??= performance.now() - start;
+    }));
   }).observe(status, { childList: true });
 }"""
 FRAMES = """async () => {
@@ -43,10 +47,22 @@ def processor_seconds(process: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def strokes(dataset: Path, folder: Path) -> None:
-    """Eight strokes on each of three images of a megapixel. The first two are not timed."""
-    truths, rng, delays, costs = [], np.random.default_rng(0), [], []
-    for number, (image, truth) in enumerate(load_split(dataset, "train")[:3]):
+def timed(page: Page, server: int, gesture: Callable[[], None]) -> list[float]:
+    """Seconds to the first answer and to the true one; then the server's processor seconds to each."""
+    before, costs = processor_seconds(server), []
+    gesture()
+    for stage in ("first", "settled"):
+        while not page.evaluate(f"delays.{stage}"):
+            page.wait_for_timeout(20)
+        costs.append(processor_seconds(server) - before)
+    page.wait_for_selector("#objects:not(.stale)")
+    return [page.evaluate("delays.first") / 1000, page.evaluate("delays.settled") / 1000, *costs]
+
+
+def answers(dataset: Path, folder: Path, images: int) -> None:
+    """Eight strokes on each image of a megapixel, of which the first two are not timed; then eight clicks."""
+    truths, rng, strokes, clicks = [], np.random.default_rng(0), [], []
+    for number, (image, truth) in enumerate(load_split(dataset, "train")[:images]):
         shape = shape_with_area(truth.shape, 1e6)
         Image.fromarray(resize_image(image, shape)).save(folder / f"{number}.png")
         truths.append(resize_labels(truth, shape))
@@ -57,18 +73,18 @@ def strokes(dataset: Path, folder: Path) -> None:
             for count, value in enumerate(np.resize(np.unique(truth[truth >= 0]), 8)):
                 y, x = rng.choice(np.argwhere(truth == value))
                 length = np.append(truth[y : y + 150, x] == value, False).argmin()
-                before = processor_seconds(server)
-                paint(page, truth.shape, value + 1, [(x, y), (x, y + length - 1)])
-                if number or count:
-                    wait_for_result(page)
-                    page.wait_for_timeout(200)
-                if number or count > 1:
-                    delays.append(page.evaluate("delays.at(-1)") / 1000)
-                    costs.append(processor_seconds(server) - before)
+                stroke = partial(paint, page, truth.shape, value + 1, [(x, y), (x, y + length - 1)])
+                strokes.append(timed(page, server, stroke) if number or count else stroke())
             page.keyboard.press("PageDown")
             wait_for_result(page)
-    figures = np.median(delays), np.quantile(delays, 0.9), np.median(costs), os.getloadavg()[0]
-    print_row(dataset.name, *(f"{figure:.2f}" for figure in figures))
+        with page.expect_response("**/encode"):
+            page.keyboard.press("w")
+        for y, x in rng.choice(np.argwhere(truth > 0), 8):
+            clicks.append(timed(page, server, partial(paint, page, truth.shape, truth[y, x] + 1, [(x, y)])))
+            page.keyboard.press("z")
+            page.wait_for_timeout(500)
+    for kind, times in (("stroke", strokes[2:]), ("click", clicks)):
+        print_row(dataset.name, kind, *(f"{x:.2f}" for x in (*np.median(times, axis=0), os.getloadavg()[0])))
 
 
 def large_image(folder: Path) -> None:
@@ -99,12 +115,13 @@ def large_folder(folder: Path) -> None:
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--sets", nargs="*", default=["dsb_nuclei", "uhcs", "people"], help="in domains/")
+    options.add_argument("--images", type=int, default=3, help="of each set")
     options.add_argument("--strokes-only", action="store_true")
     arguments = options.parse_args()
-    print_row("set", "median seconds", "90th percentile", "server's processor seconds", "load average")
+    print_row("set", "gesture", "first answer", "true result", "processor: first", "true", "load average")
     for name in arguments.sets:
         with tempfile.TemporaryDirectory() as folder:
-            strokes(arguments.data / "domains" / name, Path(folder))
+            answers(arguments.data / "domains" / name, Path(folder), arguments.images)
     for measure in () if arguments.strokes_only else (large_image, large_folder):
         with tempfile.TemporaryDirectory() as folder:
             measure(Path(folder))

@@ -14,7 +14,9 @@ from segmenter.objects.measuring import Objects, find_objects
 from segmenter.result import Result
 
 RIM = 0.3
-"""What is left of a found object beside a numbered one is a rim, below this share of the latter's area."""
+"""What is left of a found object beside a numbered one is a rim if it has less than this share of the
+latter's area, or reaches no further out than this share of its width. So is all that is left of a learnt
+object of which numbered ones cover this share."""
 
 
 def edited(result: Result, labels: Labels, learnt: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -24,8 +26,6 @@ def edited(result: Result, labels: Labels, learnt: np.ndarray | None) -> tuple[n
     """
     marks, objects = positions(labels.numbers, result.legend), labels.objects
     indices = np.where(marks >= 0, marks, result.indices)
-    if learnt is not None:
-        learnt = np.where(indices == result.indices, learnt, 0)
     if (background := find_background(result.legend)) is not None and objects.any():
         indices[_rims(result.indices, indices, labels, learnt, background)] = background
     if learnt is None:
@@ -42,11 +42,21 @@ def _rims(
     areas, is_rim = np.bincount(pieces.ravel()), np.zeros(pieces.max() + 1, bool)
     for number, box in enumerate(ndimage.find_objects(objects), 1):
         if box and len(areas) > 1:
-            window = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
+            reach = RIM * np.count_nonzero(objects[box] == number) ** 0.5
+            window = tuple(
+                slice(max(side.start - 1 - int(reach), 0), side.stop + 1 + int(reach)) for side in box
+            )
             inside = objects[window] == number
             found = np.bincount(before[window][inside]).argmax()
-            beside = pieces[window][ndimage.maximum_filter(inside, 3) & (indices[window] == found)]
-            is_rim[beside] |= areas[beside] < RIM * inside.sum()
+            beside = np.unique(pieces[window][ndimage.maximum_filter(inside, 3) & (indices[window] == found)])
+            if beside.any():
+                near = pieces[window][ndimage.distance_transform_edt(objects[window] == 0) <= reach]
+                is_thin = np.bincount(near, minlength=len(areas))[beside] == areas[beside]
+                is_rim[beside] |= is_thin | (areas[beside] < RIM * inside.sum())
+    if learnt is not None:
+        sizes = np.bincount(learnt.ravel())
+        is_covered = np.bincount(learnt[objects > 0], minlength=len(sizes)) >= RIM * sizes
+        is_rim[pieces[is_covered[learnt] & (learnt > 0)]] = True
     is_rim[0] = is_rim[pieces[labels.numbers != UNPAINTED]] = False
     return is_rim[pieces]
 

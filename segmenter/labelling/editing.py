@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from skimage.measure import find_contours
 
 from segmenter.errors import UsageError
 from segmenter.labelled.layouts.formats.painted import AREA
@@ -13,6 +14,8 @@ from segmenter.labelling.labels import Labels
 from segmenter.labelling.learner import Learner
 from segmenter.labelling.listing import Entry
 from segmenter.labelling.strokes import Stroke
+from segmenter.methods.interactive import Box, box_window
+from segmenter.methods.sam.prompts import Click, Prompt
 from segmenter.methods.sam.selection import EncodedImage, Selection
 from segmenter.objects.background import find_background
 
@@ -33,17 +36,32 @@ class _Clicked(NamedTuple):
 class Editor:
     def __init__(self, learner: Learner) -> None:
         self._learner, self._store, self._images = learner, learner.store, learner.images
-        self._encoded, self._lock = lru_cache(2)(self._encode), threading.RLock()
+        self._encoded, self._encoding, self._lock = (
+            lru_cache(2)(self._encode),
+            threading.Lock(),
+            threading.Lock(),
+        )
         self._last: _Clicked | None = None
 
     def prepare(self, key: int) -> EncodedImage:
         """The slow step of a first click. The page asks for it as soon as the tool is taken up."""
-        with self._lock:
+        with self._encoding:
             return self._encoded(key, self._images.entry(key))
 
     def _encode(self, key: int, _entry: Entry) -> EncodedImage:
         page = self._images.page(key)
         return EncodedImage(page.image, page.source.missing).prepare()
+
+    def glance(self, key: int, stroke: Stroke) -> list[list[list[float]]]:
+        """SAM's first idea of a click or a box, as outlines of X, Y points. It is only shown, never saved."""
+        view, shape = self.prepare(key).views.whole, self._images.extent(key).shape
+        if len(stroke.points) > 1:
+            logits = view.decode(Prompt(box=box_window(_box(stroke, shape), shape))).logits[0]
+        else:
+            masks = view.decode(Prompt((Click.at(stroke.pixel(shape)[::-1]),)))
+            logits = masks.logits[1 + masks.qualities[1:].argmax()]
+        lines = find_contours(np.pad(logits, 1, constant_values=-32), 0)
+        return [((line - 0.5) * shape / logits.shape)[:, ::-1].round(1).tolist() for line in lines]
 
     def edit(self, key: int, tool: str, stroke: Stroke) -> None:
         store = self._store
@@ -70,11 +88,8 @@ class Editor:
         store.label(stroke.number)
         before, last = store.labels(key), self._last
         if tool == "box":
-            ends = np.clip(stroke.points[[0, -1]], 0, before.numbers.shape[::-1])
-            (left, top), (right, bottom) = np.sort(np.rint(ends), axis=0).astype(int).tolist()
-            last = _Clicked(
-                key, None, self.prepare(key).box((left, top, right, bottom)), stroke.number, before, 0
-            )
+            selection = self.prepare(key).box(_box(stroke, before.numbers.shape))
+            last = _Clicked(key, None, selection, stroke.number, before, 0)
         else:
             row, column = stroke.pixel(before.numbers.shape)
             if tool == "click":
@@ -104,3 +119,10 @@ class Editor:
         if clicked.taken_from and (alike == clicked.taken_from).any():
             return before.painted(inside, number, clicked.taken_from)
         return before.with_object(inside, number)
+
+
+def _box(stroke: Stroke, shape: tuple[int, ...]) -> Box:
+    """From its first point to its last, within the image."""
+    ends = np.clip(stroke.points[[0, -1]], 0, shape[::-1])
+    (left, top), (right, bottom) = np.sort(np.rint(ends), axis=0).astype(int).tolist()
+    return left, top, right, bottom

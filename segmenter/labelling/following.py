@@ -84,10 +84,7 @@ class Follower:
         entry = self._images.entries[index]
         if not (seen and entry.signature):
             return entry.signature == former
-        if entry.signature.size != seen.signature.size:
-            return False
-        now = self._store.painted_on(entry)
-        return bool(now and now.digest == seen.digest)
+        return entry.signature.size == seen.size and self._store.painted_on(entry) == seen
 
     def _fits(self, index: int, masks: Masks) -> bool:
         """True too while the image cannot be read, as it may be half copied; and of a foreign mask."""

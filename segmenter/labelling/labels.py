@@ -14,7 +14,6 @@ from segmenter.io.opening import open_source, read_pages
 from segmenter.io.provenance import png_notes
 from segmenter.labelled.layouts.formats.painted import AREA, EDITS_CHUNK, UNPAINTED, read_edits
 from segmenter.labelling.images import encoded
-from segmenter.labelling.listing import Signature
 
 _IMAGE_KEY = "segmenter painted on"
 
@@ -70,14 +69,14 @@ class Labels(NamedTuple):
 class PaintedOn(NamedTuple):
     """The image file as it was when a mask was saved. Masks of format 1 do not say."""
 
-    signature: Signature
+    size: int
     digest: str
 
     @classmethod
     def of_mask(cls, path: Path) -> "PaintedOn | None":
         with suppress(OSError, SyntaxError, ValueError), PngImagePlugin.PngImageFile(path) as picture:
-            size, modified, digest = picture.info.get(_IMAGE_KEY, "").split(":")
-            return cls(Signature(int(size), int(modified)), digest)
+            size, digest = picture.info.get(_IMAGE_KEY, "").split(":")
+            return cls(int(size), digest)
         return None
 
 
@@ -85,7 +84,7 @@ def as_file(labels: Labels, name: str, image: PaintedOn | None) -> bytes:
     """A PNG of the class numbers. The edits are a private chunk of it, so that both are saved in one step."""
     notes = png_notes(name)
     if image:
-        notes.add_text(_IMAGE_KEY, ":".join(map(str, (*image.signature, image.digest))))
+        notes.add_text(_IMAGE_KEY, f"{image.size}:{image.digest}")
     if labels.edits.any():
         notes.add(EDITS_CHUNK, zlib.compress(labels.edits.astype("<u2").tobytes(), 1))
     return encoded(Image.fromarray(labels.numbers), "PNG", pnginfo=notes, compress_level=1)

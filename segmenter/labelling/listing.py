@@ -25,12 +25,13 @@ class Signature(NamedTuple):
 
     size: int
     modified: int
+    inode: int  # files unpacked from one archive may share both of the others
 
     @classmethod
     def of(cls, path: Path) -> "Signature | None":
         with suppress(OSError):
             status = path.stat()
-            return cls(status.st_size, status.st_mtime_ns)
+            return cls(status.st_size, status.st_mtime_ns, status.st_ino)
         return None
 
 

@@ -67,6 +67,9 @@ class Api:
                 index, tool, Stroke.from_json(data)
             ),
             f"{image}/encode": lambda _, index: self._editor.prepare(index) and None,
+            f"{image}/glance": lambda data, index: {
+                "outlines": self._editor.glance(index, Stroke.from_json(data))
+            },
             f"{image}/undo": lambda _, index: store.step(index, back=True),
             f"{image}/redo": lambda _, index: store.step(index, back=False),
             f"{image}/accept": lambda data, index: learner.accept(index, data.get("revision")),

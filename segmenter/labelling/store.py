@@ -247,4 +247,4 @@ class LabelStore:
 
 
 def _painted_on(entry: Entry) -> PaintedOn | None:
-    return entry.signature and PaintedOn(entry.signature, Stamp.of(entry.listed.path).content)
+    return entry.signature and PaintedOn(entry.signature.size, Stamp.of(entry.listed.path).content)

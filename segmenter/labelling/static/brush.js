@@ -124,12 +124,13 @@ export class Brush {
 }
 
 /** Draws a stroke that the server's picture of the mask does not have yet. */
-export function drawStroke(context, { tool, colour, size, points }, scale) {
+export function drawStroke(context, { tool, colour, size, points, outlines }, scale) {
   const [[x, y]] = points;
   Object.assign(context, { strokeStyle: colour ?? "#000", lineWidth: Math.max(size ?? 0, 1.4), lineCap: "round", lineJoin: "round" });
   context.beginPath();
   context.moveTo(x + 0.01, y); // a line of no length would not be drawn
-  if (tool === "box") context.rect(x, y, points.at(-1)[0] - x, points.at(-1)[1] - y);
+  if (outlines) for (const line of outlines) line.forEach((point, at) => context[at ? "lineTo" : "moveTo"](...point));
+  else if (tool === "box") context.rect(x, y, points.at(-1)[0] - x, points.at(-1)[1] - y);
   else for (const point of points) context.lineTo(...point);
   if (tool) return highlight(context, scale);
   context.globalCompositeOperation = colour ? "source-over" : "destination-out";

@@ -74,9 +74,10 @@ function render() {
   };
   for (const [id, on] of Object.entries(enabled)) $(id).disabled = !on;
   const anything = state.revision > 0 || hasMasks;
-  const learning = state.unread > 2 ? `Reading ${state.unread} masks…` : state.model ? "Segmenting…" : "Learning…";
-  const expected = picture && !image.failed && !offline && (anything || hasModel);
-  const progress = !current ? learning : !result ? "" : isSettled ? "Up to date" : "Preview; refining…";
+  const learning = state.unread > 2 ? `Reading ${state.unread} masks…` : brush.paints && !state.model ? "Learning…" : "Segmenting…";
+  const isGlanced = [...unsettled].some((stroke) => stroke.key === key && stroke.outlines);
+  const expected = picture && !image.failed && !offline && (anything || hasModel || isGlanced);
+  const progress = isGlanced || (current && result && !isSettled) ? "Preview; refining…" : !current ? learning : result ? "Up to date" : "";
   $("learning").textContent = searching ? "Searching…" : image.encoding ? "Preparing clicks…" : expected ? progress : "";
   $("scale").hidden = !shows("confidence");
   $("in-use").hidden = !hasModel && !state.models.length;
@@ -180,11 +181,20 @@ async function saveStroke(stroke) {
   image.ring = null;
   if (!stroke.tool) $("strokes").checked = true;
   const place = { name: folder.images[imageOf(key)].name, page: pageOf(key), route };
+  if (stroke.tool === "click" || stroke.tool === "box") glance(stroke);
   const next = await change(`${image.path}/${route}`, { class: stroke.class, size: stroke.size, points: stroke.points }, place);
   if (next && !stroke.tool) stroke.revision = next.revision;
   else unsettled.delete(stroke);
   viewer.redraw("ink");
   refreshMask();
+}
+
+/** Shows a quick outline while the true object is being found. That request reports any error. */
+async function glance(stroke) {
+  const points = stroke.tool === "box" ? stroke.points : stroke.points.slice(0, 1);
+  stroke.outlines = (await post(`${image.path}/glance`, { class: stroke.class, size: 1, points }).catch(() => ({}))).outlines;
+  viewer.redraw("ink");
+  render();
 }
 
 /** Opens an image at the page that suits it. */

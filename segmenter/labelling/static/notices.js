@@ -92,6 +92,10 @@ export function showGuide({ classes, painted, masks, model }, { chosen, tool, ha
     text = `${model} does not learn: a stroke changes only its own pixels. To teach again, choose the live model.`;
   } else if (hasRing) {
     text = "The model is least sure inside the ring. Paint what is there.";
+  } else if (painted.length > 1 && lacking.length) {
+    text = `Paint over any mistake. “${lacking[0].name}” has no stroke yet, so is not learnt.`;
+  } else if (noun !== "image") {
+    text = `Paint over any mistake, here and in other ${noun}s: near both ends too, where things look different.`;
   }
   $("guide").textContent = text;
   $("guide").classList.toggle("first", first && !(tool in TOOL_GUIDES));

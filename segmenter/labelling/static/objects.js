@@ -32,6 +32,7 @@ export class ObjectTable {
     const counts = [...names].map(([number, name]) => [name, rows.filter((row) => row.class_number === number).length]).filter(([, n]) => n);
     $("total").textContent = `${counted(rows.length, "object")} in this ${noun}`;
     $("by-class").textContent = counts.length > 1 ? counts.map(([name, count]) => `${name}: ${count}`).join(" · ") : "";
+    if (noun === "slice") $("by-class").append(" The CSV joins them through the slices.");
     $("area-title").textContent = `Area, ${unit}`;
     $("more-rows").textContent = rows.length > MOST_ROWS ? `The first ${MOST_ROWS} are listed. The CSV has all.` : "";
     this.#histogram(rows.map(({ area }) => area), unit);

@@ -3,10 +3,14 @@ import pytest
 from PIL import Image
 
 from segmenter import SegmenterError, UsageError
+from segmenter.labelling.class_list import FIRST
+from segmenter.labelling.counting import edited
 from segmenter.labelling.editing import Editor
+from segmenter.labelling.labels import Labels
 from segmenter.labelling.server import open_learner
 from segmenter.labelling.strokes import Stroke
 from segmenter.labelling.tasks import Tasks
+from segmenter.result import Outcome, Result
 
 
 def line(*points, number=1, size=1):
@@ -61,6 +65,16 @@ def test_an_outline_inside_a_found_object_leaves_no_rim(cells):
     settled = cells.settled(0)
     assert len(settled.objects.owners) == 3
     assert np.array_equal(settled.numbers[26:] == 1, settled.own[26:] > 0)
+
+
+def test_a_numbered_object_replaces_a_learnt_one_that_is_much_fatter():
+    learnt = np.zeros((30, 60), np.int32)
+    learnt[2:28, 2:28], learnt[2:28, 28:50] = 1, 2
+    inside = np.zeros(learnt.shape, bool)
+    inside[2:28, 2:13] = True
+    result = Result((learnt > 0).astype(np.int16), np.ones(learnt.shape), FIRST, "unary", Outcome(0), {})
+    indices, own = edited(result, Labels.blank(learnt.shape).with_object(inside, 1), learnt)
+    assert np.array_equal(indices == 1, inside | (learnt == 2)) and len(np.unique(own)) == 3
 
 
 def test_the_chosen_model_is_kept_and_never_silently_replaced(cells, tmp_path, finished):

@@ -55,6 +55,15 @@ def test_replaced_and_missing_images_are_told_and_block_nothing(photos, learner,
     assert {row["image"] for row in rows_of(photos / "segmented/summary.csv")} == {"a.png", "b.png"}
 
 
+def test_a_mask_of_format_1_follows_only_its_own_file(tmp_path):
+    folder = shutil.copytree(FIXTURES / "painted-format-1", tmp_path / "folder")
+    shutil.copy2(folder / "a.png", folder / "c.png")  # of the same size and time
+    learner = open_learner(folder)
+    (folder / "a.png").rename(folder / "d.png")
+    learner.follower.look(now=True)
+    assert sorted(path.name for path in folder.glob("painted-labels/*.png")) == ["b.tif.png", "d.png.png"]
+
+
 def test_labels_elsewhere_leave_the_folder_alone(photos, teach, finished, tmp_path, cli):
     learner = open_learner(photos, labels=tmp_path / "work")
     teach(learner.store)
@@ -103,8 +112,7 @@ def test_each_format_of_labels_opens_whole(tmp_path, version):
     assert sorted(store.snapshot().masks) == [0, last] and not learner.follower.notes
     assert (store.mask(0)[2, 2], store.mask(last)[5, 5], store.mask(last)[0, 0]) == (0, 1, 255)
     assert store.labels(0).objects[7, 7] == version - 1
-    assert (
-        sum(sum(sample.pixels.values()) for sample in open_dataset(folder).split("all")) == 14 + 4 * version
-    )
+    pixels = [sample.pixels for sample in open_dataset(folder).split("all")]
+    assert pixels == [{0: 9} if version == 1 else {0: 9 + 12, 1: 4}, {1: 9}]  # an object has a margin
     store.paint(0, Stroke(1, 1, np.array([[0.5, 0.5]])))
     assert open_learner(folder).store.mask(0)[0, 0] == 1

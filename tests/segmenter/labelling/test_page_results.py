@@ -44,7 +44,7 @@ def test_the_settled_page_is_the_mask_and_the_table(visit, serve, tmp_path, disc
     image, _ = discs([(x, y) for x in range(40, 640, 70) for y in (60, 140)], (480, 640), 14)
     image[300:302, 20:620] = image[400:403, 30:600:40] = 190
     Image.fromarray(image).save(tmp_path / "=a.png")
-    tab = visit(server := serve(tmp_path))
+    tab = visit(serve(tmp_path))
     tab.size = 640, 480
     tab.page.evaluate(SPY)
     assert tab.page.locator("#results, #pages, #in-use").filter(visible=True).count() == 0
@@ -76,8 +76,8 @@ def test_the_settled_page_is_the_mask_and_the_table(visit, serve, tmp_path, disc
     tab.page.select_option("#model", "quick-1.model")
     tab.expect("#saving", "All saved")
     shown = drawn(tab)
-    server.kill()
-    tab = visit(serve(tmp_path, "--port", server.url.port))
+    tab.page.reload()
+    tab.wait_for_image()
     assert tab.page.input_value("#model") == "quick-1.model"
     tab.page.click("#segment")
     tab.expect("#task", "from your labels and quick-1.model")
@@ -128,7 +128,10 @@ def test_clicked_objects_are_numbered_and_outlive_the_server(visit, serve, tmp_p
     Image.fromarray(image).save(tmp_path / "a.png")
     tab = visit(server := serve(tmp_path))
     tab.size = 256, 192
-    tab.paint("w", [(60, 60)])
+    with tab.page.expect_response("**/glance") as glance:
+        tab.paint("w", [(60, 60)])
+    outline = np.array(max(glance.value.json()["outlines"], key=len))
+    assert np.abs(np.hypot(*(outline - 60).T) - 26).max() < 4
     tab.paint("w", [(140, 40), (200, 100)])
     tab.expect("#objects:not(.stale) #total", "2 objects")
     tab.page.keyboard.down("Shift")

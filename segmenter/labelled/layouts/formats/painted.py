@@ -24,12 +24,15 @@ from segmenter.labelled.layouts.layout import UNLABELLED, Layout, NoDatasetError
 from segmenter.labelled.layouts.names import is_image, split_of
 from segmenter.labelled.layouts.pairing import foreign_masks
 from segmenter.labelled.layouts.sources import Sources
+from segmenter.labelled.legend.groups import is_background_name
 
 FOLDER = LABELS_FOLDER
 CLASS_FILE = "classes.json"
 UNPAINTED = 255
 EDITS_CHUNK, AREA = b"edIT", 65535
 """Each pixel's edit is 0 for none, the number of an object, or AREA."""
+MARGIN = 0.08
+"""Of the usual object's width. It counts as background, or nothing would teach where objects end."""
 _NAME = re.compile(r"(.*?)(?:\.series([2-9]|[1-9]\d+))?(?:\.page([2-9]|[1-9]\d+))?\.png", re.DOTALL | re.I)
 
 
@@ -59,6 +62,7 @@ class PaintedMask:
     numbers: tuple[int, ...]
     pages: tuple[tuple[int, Path], ...] = ()  # each painted page's file, if any is not the first
     has_objects: bool = False  # some mask of the folder has local edits
+    background: int | None = None  # its position, if there is only one other class
 
     def read(self, shape: tuple[int, ...], max_pixels: float) -> Mask:
         if not self.pages:
@@ -81,9 +85,13 @@ class PaintedMask:
             positions[values == number] = position
         if (strays := values[(positions < 0) & (values != UNPAINTED)]).size:
             raise SegmenterError(f"{path}: has the value {strays[0]}, which {CLASS_FILE} does not list")
-        return Mask(
-            positions, objects=_objects(values, read_edits(path, values.shape)) if self.has_objects else None
-        )
+        if not self.has_objects:
+            return Mask(positions)
+        objects = _objects(values, read_edits(path, values.shape))
+        if self.background is not None and values.max() == UNPAINTED:
+            around = _margin(np.where(positions == self.background, 0, objects))
+            positions[around & (values == UNPAINTED)] = self.background
+        return Mask(positions, objects=objects)
 
 
 def _objects(values: np.ndarray, edits: np.ndarray) -> np.ndarray:
@@ -94,6 +102,14 @@ def _objects(values: np.ndarray, edits: np.ndarray) -> np.ndarray:
     if values.max() == UNPAINTED:
         return np.where(is_numbered, edits, np.int32(-1))
     return np.where(is_numbered, edits, AREA + label(np.where(is_numbered, 0, values + 1)))
+
+
+def _margin(objects: np.ndarray) -> np.ndarray:
+    from scipy.ndimage import maximum_filter
+
+    areas = np.unique(objects[objects > 0], return_counts=True)[1]
+    reach = max(1, round(MARGIN * math.sqrt(np.median(areas)))) if areas.size else 0
+    return maximum_filter(objects > 0, 2 * reach + 1)
 
 
 def _packed_edits(path: Path) -> bytes:
@@ -139,6 +155,8 @@ def _layout(masks: list[Path], pictures: list[Path], root: Path, home: Path) -> 
     names = {mask: MaskName.of(mask.relative_to(home)) for mask in masks}
     images = {mask: root / name.file for mask, name in names.items()}
     has_objects = any(map(_packed_edits, masks))
+    rest = [n for n, entry in enumerate(entries) if is_background_name(entry.name)]
+    background = rest[0] if rest and len(entries) == 2 else None
     several = {name.file for name in names.values() if name.series > 1}
     painted = defaultdict[tuple[str, int], dict[int, Path]](dict)
     for mask, name in names.items():
@@ -147,7 +165,13 @@ def _layout(masks: list[Path], pictures: list[Path], root: Path, home: Path) -> 
     pairs = [
         Pair(
             root / file,
-            PaintedMask(pages[min(pages)], numbers, tuple(pages.items()) if max(pages) else (), has_objects),
+            PaintedMask(
+                pages[min(pages)],
+                numbers,
+                tuple(pages.items()) if max(pages) else (),
+                has_objects,
+                background,
+            ),
             split_of(Path(file).parts[:-1]),
             series if file in several else None,
         )
