@@ -43,6 +43,7 @@ def main() -> None:
                     paint(page, data.coffee().shape, key, points)
             page.mouse.move(0, 0)
             wait_for_result(page)
+            page.wait_for_selector("#objects:not(.stale)")
             page.wait_for_timeout(500)
             Image.open(io.BytesIO(page.screenshot())).convert("RGB").save(PICTURE, quality=70, optimize=True)
 

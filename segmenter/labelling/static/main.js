@@ -11,6 +11,7 @@ import { OpenImage } from "./open_image.js";
 import { PAGE, Pages, firstKey, imageOf, pageOf } from "./pages.js";
 import { Outbox, coalesced, get, pause, post } from "./server.js";
 import { bindShortcuts } from "./shortcuts.js";
+import { showStatus } from "./status.js";
 import { Thumbnails } from "./thumbnails.js";
 import { Viewer } from "./viewer.js";
 
@@ -56,31 +57,9 @@ function adopt(next) {
 
 function render() {
   if (!image) return;
-  const { key, result, solved, isSettled, picture, ring } = image, busy = Boolean(state.task?.step) || outbox.waiting > 0;
-  const current = solved >= state.revision && !outbox.waiting, learnt = state.painted.length > 1;
-  const isComplete = state.complete.includes(key), hasMasks = Object.keys(state.masks).length > 0;
-  const hasModel = learnt || folder.hasModel || Boolean(state.model), hasResults = hasModel || Boolean(result);
-  const enabled = {
-    undo: state.undo.includes(key) || outbox.waiting,
-    redo: state.redo.includes(key) || outbox.waiting,
-    accept: result && current && isSettled && !isComplete,
-    next: (learnt || folder.hasModel) && !searching,
-    quick: hasResults && hasMasks && !busy,
-    full: hasResults && hasMasks && !busy,
-    segment: hasResults && !busy,
-    csv: !busy,
-    geojson: !busy,
-    import: !busy,
-  };
-  for (const [id, on] of Object.entries(enabled)) $(id).disabled = !on;
-  const anything = state.revision > 0 || hasMasks;
-  const learning = state.unread > 2 ? `Reading ${state.unread} masks…` : brush.paints && !state.model ? "Learning…" : "Segmenting…";
-  const isGlanced = [...unsettled].some((stroke) => stroke.key === key && stroke.outlines);
-  const expected = picture && !image.failed && !offline && (anything || hasModel || isGlanced);
-  const progress = isGlanced || (current && result && !isSettled) ? "Preview; refining…" : !current ? learning : result ? "Up to date" : "";
-  $("learning").textContent = searching ? "Searching…" : image.encoding ? "Preparing clicks…" : expected ? progress : "";
+  const { key, result, picture, ring } = image;
+  const { current, anything, isComplete } = showStatus(folder, state, image, { waiting: outbox.waiting, offline, searching, paints: brush.paints });
   $("scale").hidden = !shows("confidence");
-  $("in-use").hidden = !hasModel && !state.models.length;
   if (result) $("opacity").parentElement.hidden = false;
   if (image.extent) pages.show(key, image.extent, state.masks);
   $("accept").textContent = `Accept as this ${pages.noun}’s mask`;

@@ -77,6 +77,7 @@ def test_full_training_needs_accepted_masks_and_can_be_stopped(learner, teach, p
     assert "paint two classes" in finished(tasks, "full")["error"]
     teach(learner.store)
     assert "accept three results" in finished(tasks, "full")["message"]
+    assert learner.choice.name == "quick-1.model"
     for index in range(3):
         learner.accept(index, learner.store.revision)
     tasks.start("full")
