@@ -70,7 +70,10 @@ def open_dataset(
     if mask_values not in (None, *MASK_VALUES):
         raise UsageError(f"--mask-values {mask_values}: choose {' or '.join(MASK_VALUES)}")
     sources = Sources.of(root, images, masks)
-    base, (layout, files) = sources.root, separate_painted(sources, sources.files(), painted)
+    base, (layout, files) = (
+        sources.root,
+        separate_painted(sources, sources.files(), painted, is_background_name),
+    )
     is_painted, stand_ins = layout is not None, series_stand_ins(files)
     layout = layout or find_layout(sources, sorted([*with_dicom(files, base), *stand_ins]), max_pixels)
     layout.pairs = with_series(layout.pairs, stand_ins)

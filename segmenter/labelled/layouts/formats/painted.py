@@ -8,6 +8,7 @@ import math
 import re
 import zlib
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,7 +25,6 @@ from segmenter.labelled.layouts.layout import UNLABELLED, Layout, NoDatasetError
 from segmenter.labelled.layouts.names import is_image, split_of
 from segmenter.labelled.layouts.pairing import foreign_masks
 from segmenter.labelled.layouts.sources import Sources
-from segmenter.labelled.legend.groups import is_background_name
 
 FOLDER = LABELS_FOLDER
 CLASS_FILE = "classes.json"
@@ -130,10 +130,13 @@ def read_edits(path: Path, shape: tuple[int, ...]) -> np.ndarray:
         raise SegmenterError(f"{path}: is damaged; move it away") from None
 
 
-def separate_painted(sources: Sources, files: list[Path], wanted: bool) -> tuple[Layout | None, list[Path]]:
+def separate_painted(
+    sources: Sources, files: list[Path], wanted: bool, is_background: Callable[[str], bool]
+) -> tuple[Layout | None, list[Path]]:
     """The painted masks, if there are any and the user named no others; and all the other files.
 
     The folder of masks that the user named may be the `--labels` of `segment label`.
+    `is_background` tells that class by its name.
     """
     is_apart = sources.masks != sources.images and sources.masks / FOLDER / CLASS_FILE in files
     home, root = (
@@ -145,17 +148,20 @@ def separate_painted(sources: Sources, files: list[Path], wanted: bool) -> tuple
     others = [path for path in files if not path.is_relative_to(home)]
     if not (wanted and masks and (is_apart or sources.named == {"root"})):
         return None, others
-    return _layout(masks, [p for p in others if is_image(p) and p.is_relative_to(root)], root, home), others
+    pictures = [path for path in others if is_image(path) and path.is_relative_to(root)]
+    return _layout(masks, pictures, root, home, is_background), others
 
 
-def _layout(masks: list[Path], pictures: list[Path], root: Path, home: Path) -> Layout:
+def _layout(
+    masks: list[Path], pictures: list[Path], root: Path, home: Path, is_background: Callable[[str], bool]
+) -> Layout:
     present, others = set(pictures), foreign_masks(pictures, root)
     entries = numbered(read_class_file(home / CLASS_FILE))
     numbers = tuple(entry.number or 0 for entry in entries)
     names = {mask: MaskName.of(mask.relative_to(home)) for mask in masks}
     images = {mask: root / name.file for mask, name in names.items()}
     has_objects = any(map(_packed_edits, masks))
-    rest = [n for n, entry in enumerate(entries) if is_background_name(entry.name)]
+    rest = [n for n, entry in enumerate(entries) if is_background(entry.name)]
     background = rest[0] if rest and len(entries) == 2 else None
     several = {name.file for name in names.values() if name.series > 1}
     painted = defaultdict[tuple[str, int], dict[int, Path]](dict)
