@@ -1,68 +1,89 @@
-"""F1 at IoU 0.5 of the nuclei that a model finds, with and without splitting those that touch."""
+"""Learnt objects on the test splits of four sets, beside `--split-touching` and a U-Net."""
 
+import tempfile
+import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import parser, print_row
-from PIL import Image
-from scipy import ndimage
-from skimage.feature import peak_local_max
-from skimage.measure import label
-from skimage.segmentation import watershed
+from common import one_core, parser, print_row
 
 import segmenter
+from segmenter.labelled.dataset import Dataset
+from segmenter.labelled.objects import object_truth
+from segmenter.objects.matching import Matching
+from segmenter.objects.scores import ObjectScores
 
-PEAK_DISTANCES = (5, 7, 10, 14)
-
-
-def plain_watershed(mask: np.ndarray, peak_distance: int) -> np.ndarray:
-    """The usual recipe: a marker at each peak of the distance map."""
-    distance = ndimage.distance_transform_edt(mask)
-    peaks = np.zeros(mask.shape, bool)
-    peaks[tuple(peak_local_max(distance, peak_distance, labels=label(mask), exclude_border=False).T)] = True
-    return watershed(-distance, label(peaks), mask=mask)
+SETS = ("monuseg", "usiigaci", "leaves", "dsb_nuclei")
 
 
-def match_counts(found: np.ndarray, truth: np.ndarray) -> tuple[int, int, int]:
-    """The numbers of matched, found and true objects. Above an IoU of 0.5, none has two matches."""
-    shared = np.zeros((found.max() + 1, int(truth.max()) + 1))
-    np.add.at(shared, (found, truth), 1)
-    found_areas, true_areas = shared.sum(axis=1)[1:], shared.sum(axis=0)[1:]
-    unions = found_areas[:, None] + true_areas - shared[1:, 1:]
-    return (2 * shared[1:, 1:] > unions).sum(), np.count_nonzero(found_areas), np.count_nonzero(true_areas)
+def open_set(data: Path, name: str, work: Path) -> Dataset:
+    if name != "dsb_nuclei":
+        return segmenter.open_dataset(data / "objects" / name)
+    for split in ("train", "test"):
+        if not (folder := work / name / split).exists():
+            folder.mkdir(parents=True)
+            (folder / "images").symlink_to((data / "domains" / name / split / "images").absolute())
+            (folder / "masks").symlink_to((data / "nuclei_objects" / split).absolute())
+    return segmenter.open_dataset(work / name)
 
 
-def f1(method, cases: list[tuple[np.ndarray, np.ndarray]]) -> tuple[float, float]:
-    """Over all objects together, and as the mean over images."""
-    matched, found, true = np.array([match_counts(method(mask), truth) for mask, truth in cases]).T
-    return 2 * matched.sum() / (found + true).sum(), (2 * matched / (found + true)).mean()
+def pictures(dataset: Dataset, split: str) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each image as the model reads it, with its objects."""
+    samples = dataset.split(split)
+    images = [next(dataset.labelled_pages(sample))[0] for sample in samples]
+    return [
+        (image, object_truth(dataset, sample, image.shape[:2], False).numbers)
+        for image, sample in zip(images, samples, strict=True)
+    ]
+
+
+def print_scores(name: str, method: str, found: list, tests: list, seconds: object = "", sure=None) -> None:
+    scores = [
+        ObjectScores.of(Matching.of(own, truth), sure and sure[n])
+        for n, (own, (_, truth)) in enumerate(zip(found, tests, strict=True))
+    ]
+    figures = sum(scores[1:], scores[0]).summary()
+    keys = "object_f1", "object_f1_75", "panoptic_quality", "count_error", "object_calibration_error"
+    print_row(name, method, *(figures[key] or "" for key in keys), seconds)
 
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--model", type=Path, help="one trained on dsb_nuclei (default: train one now)")
+    options.add_argument("--sets", nargs="+", default=SETS, choices=SETS)
+    options.add_argument("--work", type=Path, help="keeps the models, so that a second run does not train")
+    options.add_argument("--peer", action="store_true", help="train the U-Net as long; needs PyTorch")
+    options.add_argument("--borders", action="store_true", help="move the borders by other methods")
     arguments = options.parse_args()
-    dataset = segmenter.open_dataset(arguments.data / "domains/dsb_nuclei")
-    model = segmenter.load_model(arguments.model or segmenter.train(dataset.with_validation()))
-    cases = {
-        split: [
-            (
-                segmenter.segment(sample.image, model).labels > 0,
-                np.array(Image.open(arguments.data / "nuclei_objects" / split / f"{sample.image.stem}.png")),
-            )
-            for sample in dataset.split(split)
-        ]
-        for split in ("train", "test")
-    }
-    best = max(PEAK_DISTANCES, key=lambda d: f1(lambda mask: plain_watershed(mask, d), cases["train"]))
-    methods = {
-        "Connected areas": lambda mask: segmenter.measure(mask).objects,
-        f"Plain watershed, peaks {best} pixels apart": lambda mask: plain_watershed(mask, best),
-        "`--split-touching`": segmenter.split_touching,
-    }
-    print_row("Method", "F1, all objects", "F1, mean over images")
-    for name, method in methods.items():
-        print_row(name, *f1(method, cases["test"]))
+    print_row("Set", "Method", "F1 at 0.5", "F1 at 0.75", "PQ", "Count error", "Calibration error", "Seconds")
+    with tempfile.TemporaryDirectory() as temporary, one_core():
+        work = arguments.work or Path(temporary)
+        work.mkdir(exist_ok=True)
+        for name in arguments.sets:
+            dataset, path = open_set(arguments.data, name, work), work / f"{name}.model"
+            if not path.exists():
+                start, model = time.process_time(), segmenter.train(dataset)
+                replace(model, about=model.about | {"seconds": round(time.process_time() - start)}).save(path)
+            model = segmenter.load_model(path)
+            dataset, seconds = replace(dataset, scaling=model.scaling), model.about["seconds"]
+            tests = pictures(dataset, "test")
+            results = [segmenter.segment(sample.image, model) for sample in dataset.split("test")]
+            sure = [result.object_confidence for result in results]
+            print_scores(name, "Learnt objects", [result.objects for result in results], tests, seconds, sure)
+            print_scores(name, "`--split-touching`", list(map(segmenter.split_touching, results)), tests)
+            if arguments.borders:
+                from object_borders import other_borders
+
+                moved = [
+                    other_borders(model, image, own) for (image, _), own in zip(tests, results, strict=True)
+                ]
+                for method in moved[0]:
+                    print_scores(name, method, [own[method] for own in moved], tests)
+            if arguments.peer:
+                from object_peer import fit_peer
+
+                find = fit_peer(pictures(dataset, "train"), model.objects.zoom, model.objects.small, seconds)
+                print_scores(name, "U-Net", [find(image) for image, _ in tests], tests, seconds)
 
 
 if __name__ == "__main__":

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import minimize
 
+from segmenter.arrays.resample import resize_image, resize_labels
 from segmenter.arrays.rows import sigmoid
 from segmenter.classifier.network.banks import DINOV2, NETWORK, Bank, FilterBank
 from segmenter.objects.crops import Labelled
-from segmenter.objects.finder import MOST_ZOOM, ObjectFinder, Seen, usual_width
+from segmenter.objects.finder import MOST_ZOOM, OTHER_SCALE, ObjectFinder, Seen, usual_width
 from segmenter.objects.fit_network import Trainer
 from segmenter.objects.matching import Matching
 from segmenter.objects.scores import ObjectScores
@@ -20,7 +21,7 @@ from segmenter.support.progress import Step
 
 WIDTH, VOLUME_WIDTH, THINNEST = 26, 18, 9
 """In working pixels: a usual object's diameter, and the least thickness that a long one is given."""
-STEPS_PER_OBJECT, FEWEST_STEPS, MOST_STEPS, QUICK_STEPS = 10, 120, 1300, 200
+STEPS_PER_OBJECT, FEWEST_STEPS, MOST_STEPS, QUICK_STEPS = 10, 120, 1200, 200
 BEFORE_VALIDATION = 0.7
 """The share of the steps that are taken without the held-out pictures."""
 MASK_SHARES, JOININGS = (0.25, 1.0), (0.05, 0.15, 0.3)
@@ -82,11 +83,12 @@ def fit_finder(
         np.clip(STEPS_PER_OBJECT * material.objects, FEWEST_STEPS, QUICK_STEPS if quick else MOST_STEPS)
     )
     layers = Bank(LAYERS[bank.name], bank.name, bank.sha256)
-    trainer = Trainer(material.pictures, material.zoom, layers, steps, rng)
+    pictures, later = (_with_usual_sizes(own, material) for own in (material.pictures, material.later))
+    trainer = Trainer(pictures, material.zoom, layers, steps, rng)
     until = BEFORE_VALIDATION if material.later else 1.0
     first, validating, last = step.split(until, 0.1, 1 - until)
     finder = ObjectFinder(
-        trainer.train(material.pictures, until, first.named("Learning objects")),
+        trainer.train(pictures, until, first.named("Learning objects")),
         mask_share=MASK_SHARES[0],
         joining=JOININGS[0],
         calibration=PRIOR,
@@ -96,9 +98,22 @@ def fit_finder(
     if material.held_out:
         finder, scores = _tuned(finder, material.held_out, validating.named("Validating objects"))
     if material.later:
-        network = trainer.train(material.pictures + material.later, 1.0, last.named("Learning objects"))
+        network = trainer.train(pictures + later, 1.0, last.named("Learning objects"))
         finder = replace(finder, network=network)
     return finder, scores
+
+
+def _with_usual_sizes(pictures: list[Labelled], material: Material) -> list[Labelled]:
+    """With a copy of each whose objects are unusually large or small, as `ObjectFinder.find` would see it."""
+    copies, settings = [], material.settings
+    for image, objects in pictures if settings["planes"] == 1 else ():
+        if len(sizes := np.bincount(objects[objects > 0])):
+            factor = settings["width"] / material.zoom / usual_width(sizes, 2)
+            factor = min(factor, MOST_ZOOM / settings["zoom"], max(1.0, math.sqrt(1e6 / objects.size)))
+            if max(factor, 1 / factor) > OTHER_SCALE:
+                shape = tuple(max(2, round(side * factor)) for side in objects.shape)
+                copies.append(Labelled(resize_image(image, shape), resize_labels(objects, shape)))
+    return pictures + copies
 
 
 def _tuned(finder: ObjectFinder, cases: list[HeldOut], step: Step) -> tuple[ObjectFinder, ObjectScores]:

@@ -8,9 +8,8 @@ from solver.jit import kernel
 
 def hull_corners(mask: np.ndarray, origin: np.ndarray) -> np.ndarray:
     """N x axes, of a boolean mask whose first pixel is at `origin`. Those of parts give those of a whole."""
-    lines = mask.reshape(-1, mask.shape[-1])
-    first, last = lines.argmax(axis=1), lines.shape[1] - 1 - lines[:, ::-1].argmax(axis=1)
-    return _around(np.where(lines.any(axis=1), first, last + 1), last, mask.shape[:-1]) + origin
+    first, last = _extents(np.ascontiguousarray(mask).reshape(-1, mask.shape[-1]))
+    return _around(first, last, mask.shape[:-1]) + origin
 
 
 def hull_sizes(corners: np.ndarray, lengths: np.ndarray) -> tuple[int, float]:
@@ -19,7 +18,9 @@ def hull_sizes(corners: np.ndarray, lengths: np.ndarray) -> tuple[int, float]:
     shape = corners.max(axis=0).astype(np.int64) + 1
     faces = _sides(_chain(corners)) if len(shape) == 2 else ConvexHull(corners).equations
     first, last = _spans(faces, *(1, *shape.tolist())[-3:])
-    return int((last - first + 1).clip(0).sum()), _widest(_around(first, last, tuple(shape[:-1])) * lengths)
+    return int(np.maximum(last - first + 1, 0).sum()), _widest(
+        _around(first, last, tuple(shape[:-1])) * lengths
+    )
 
 
 def _around(first: np.ndarray, last: np.ndarray, lines: tuple[int, ...]) -> np.ndarray:
@@ -31,6 +32,15 @@ def _around(first: np.ndarray, last: np.ndarray, lines: tuple[int, ...]) -> np.n
         [points, *(_line_ends(first, last, lines[-1]) + np.array([n, 0, 0]) for n in (-0.5, 0.5))]
     )
     return points[ConvexHull(points).vertices]
+
+
+@kernel
+def _extents(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    first, last = np.full(len(lines), lines.shape[1]), np.full(len(lines), -1)
+    for line, x in np.ndindex(lines.shape):
+        if lines[line, x]:
+            first[line], last[line] = min(first[line], x), x
+    return first, last
 
 
 @kernel

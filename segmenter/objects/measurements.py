@@ -1,18 +1,19 @@
 """Sizes, places and mean values of numbered objects, in 2-D or 3-D."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
-from skimage.measure import find_contours, marching_cubes, mesh_surface_area, perimeter
+from skimage.measure import find_contours, marching_cubes, mesh_surface_area
 
 from segmenter.arrays.spacing import Spacing
 from segmenter.classes import Classes, Label
 from segmenter.io.tables import TABLE_COLUMNS
 from segmenter.objects.hulls import hull_corners, hull_sizes
-from segmenter.objects.shapes import Shape, further_columns, intensity_columns, moments
+from segmenter.objects.shapes import Shape, further_columns, intensity_columns, moments, perimeter
 
 Row = dict[str, Any]
 _WHOLE = (slice(None),) * 2
@@ -85,7 +86,7 @@ def further_row(
 ) -> list[float | None]:
     """The cells under `further_columns`. `ranges` are the least, greatest and total value of each channel."""
     cells = (*shape.cells(lengths), *(value for values in ranges for value in values.tolist()))
-    return [*map(_rounded, cells), None if np.isnan(chance) else round(float(chance), 4)]
+    return [*map(_rounded, cells), None if math.isnan(chance) else round(float(chance), 4)]
 
 
 def object_columns(axes: int, channels: int, has_confidence: bool) -> tuple[str, ...]:
@@ -111,8 +112,9 @@ def object_row(
     shape: tuple[int, ...],
 ) -> list[Any]:
     """The cells under `object_columns`. The centroid and the box's two corners are in pixels of `shape`."""
-    places = (np.vstack([centroid, box]) * spacing.along(len(shape)))[:, ::-1].ravel()
-    touches = bool((box[0] == 0).any() or (box[1] == shape).any())
+    (low, high), steps = np.asarray(box).tolist(), spacing.along(len(shape))
+    places = [point[n] * steps[n] for point in (centroid, low, high) for n in reversed(range(len(shape)))]
+    touches = 0 in low or any(end == side for end, side in zip(high, shape, strict=True))
     return [
         number,
         owner.name,
@@ -184,8 +186,8 @@ class Stretch:
 
 def boundary_size(mask: np.ndarray, sizes: np.ndarray) -> float:
     """The perimeter or surface area. `regionprops` has the first for square pixels only."""
-    if len(sizes) == 2 and np.isclose(sizes[0], sizes[1], rtol=1e-2, atol=0):
-        return float(perimeter(mask, 4) * sizes.mean())
+    if len(sizes) == 2 and abs(sizes[0] - sizes[1]) <= 1e-2 * sizes[1]:
+        return float(perimeter(np.ascontiguousarray(mask, bool)) * (sizes[0] + sizes[1]) / 2)
     padded = np.pad(mask, 1).astype(np.float32)
     if len(sizes) == 3:
         return float(mesh_surface_area(*marching_cubes(padded, 0.5, spacing=tuple(sizes))[:2]))

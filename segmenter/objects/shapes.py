@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.jit import kernel
+
 SHAPE_COLUMNS = (
     "equivalent_diameter",
     "major_axis_length",
@@ -24,7 +26,7 @@ class Shape(NamedTuple):
     def cells(self, lengths: np.ndarray) -> list[float]:
         """Under SHAPE_COLUMNS, for pixels of these `lengths`. The ellipse has the object's second moments."""
         axes = len(lengths)
-        variances = np.linalg.eigvalsh(self.scatter * np.outer(lengths, lengths) / self.pixels).tolist()
+        variances = np.linalg.eigvalsh(self.scatter * lengths * lengths[:, None] / self.pixels).tolist()
         least, most = (
             value if value > 1e-12 * variances[-1] else 0.0 for value in (variances[0], variances[-1])
         )
@@ -44,10 +46,32 @@ def diameter(size: float, axes: int) -> float:
 
 def moments(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The centroid of a boolean mask, and its `Shape.scatter`."""
-    places = np.array(np.nonzero(mask), float)
-    centroid = places.mean(axis=1)
+    places = np.array(mask.nonzero(), float)
+    centroid = places.sum(axis=1) / places.shape[1]
     places -= centroid[:, None]
     return centroid, places @ places.T
+
+
+@kernel
+def perimeter(mask: np.ndarray) -> float:
+    """As scikit-image's, whose overhead on a small object is most of the time of measuring it."""
+    rim = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2), np.uint8)
+    for y, x in np.ndindex(mask.shape):
+        is_within = 0 < y < mask.shape[0] - 1 and 0 < x < mask.shape[1] - 1
+        is_inner = is_within and mask[y - 1, x] and mask[y + 1, x] and mask[y, x - 1] and mask[y, x + 1]
+        rim[y + 1, x + 1] = mask[y, x] and not is_inner
+    total = 0.0
+    for y, x in np.ndindex(mask.shape):
+        if rim[y + 1, x + 1]:
+            sides = rim[y, x + 1] + rim[y + 2, x + 1] + rim[y + 1, x] + rim[y + 1, x + 2]
+            corners = rim[y, x] + rim[y, x + 2] + rim[y + 2, x] + rim[y + 2, x + 2]
+            if 2 <= sides <= 3 and corners <= 2:
+                total += 1
+            elif (sides == 0 and corners == 2) or (sides == 1 and corners == 3):
+                total += 2**0.5
+            elif sides == 1 and 1 <= corners <= 2:
+                total += (1 + 2**0.5) / 2
+    return total
 
 
 def intensity_columns(what: str, channels: int) -> list[str]:

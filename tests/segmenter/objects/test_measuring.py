@@ -63,7 +63,7 @@ def test_shapes_are_those_of_regionprops(shape):
         "feret_diameter": "feret_diameter_max",
         "min_intensity": "intensity_min",
         "max_intensity": "intensity_max",
-    } | ({"eccentricity": "eccentricity"} if len(shape) == 2 else {})
+    } | ({"eccentricity": "eccentricity", "perimeter": "perimeter"} if len(shape) == 2 else {})
     assert found.columns.index("equivalent_diameter") == found.columns.index("unit") + 1
     # In 3-D, regionprops has no hull for a flat object.
     regions = [
