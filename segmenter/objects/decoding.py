@@ -1,9 +1,6 @@
 """From the network's fields to numbered objects, with the evidence for each. Arrays are Z x H x W."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from skimage.measure import label
 
 from segmenter.arrays.rows import sigmoid
 from segmenter.objects.flows import basins, flow_at
@@ -47,6 +44,9 @@ def _contacts(cells: np.ndarray, contact: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _joined(cells: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     graph = coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (cells.max() + 1,) * 2)
     return connected_components(graph, directed=False)[1].astype(np.int32)[cells]
 
@@ -85,6 +85,8 @@ def _enlarge(cells: np.ndarray, flows: np.ndarray, inside: np.ndarray, numbers: 
 
 def _largest_pieces(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each object's largest connected piece, numbered anew by its first pixel; and their former numbers."""
+    from skimage.measure import label
+
     pieces = label(numbers[0])[None] if len(numbers) == 1 else label(numbers)
     sizes = np.bincount(pieces.ravel())
     owners = np.zeros(len(sizes), np.int32)

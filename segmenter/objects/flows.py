@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import ndimage
-from skimage.measure import label
 
 from solver.jit import fast_kernel
 
@@ -16,6 +15,8 @@ def flows_of(objects: np.ndarray) -> np.ndarray:
     Heat spreads from the middle of each connected piece and cannot leave it. The vectors point to where it is
     warmer, so they follow bends and branches.
     """
+    from skimage.measure import label
+
     pieces = np.pad(label(objects), 1).astype(np.int32)
     flows = np.zeros((*pieces.shape, 2), np.float32)
     ys, xs = np.nonzero(pieces)

@@ -102,6 +102,5 @@ def test_files_from_instruments(data, name, shape, sizes, unit):
     assert np.array_equal(read_source(path, Reading(), stacked=True).values, stored)
     real = stored[stored[..., 0] > -1e30]
     assert np.count_nonzero(found.objects) == len(real)
-    assert len(found.rows) > 1 or list(found.rows[0].values())[-2 - shape[-1] : -2] == pytest.approx(
-        real.mean(0, float)
-    )
+    means = [value for column, value in found.rows[0].items() if column.startswith("mean_intensity")]
+    assert len(found.rows) > 1 or means == pytest.approx(real.mean(0, float))
