@@ -7,10 +7,12 @@ import signal
 import sys
 import threading
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager
+from functools import partial
 from multiprocessing.connection import wait as wait_for
+from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from segmenter.batch.attempts import DIED, Done, Task, attempt, attempt_remotely
@@ -120,11 +122,17 @@ def _run_on_processes(
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (task,))
 
     pools = [new_pool() for _ in range(workers)]
-    running: dict[Future[Done], tuple[int, int]] = {}
+    running: dict[int, int] = {}  # the worker of each position
+    # Ctrl-C within `concurrent.futures.wait` can leave a future locked, and its pool then never shuts down.
+    ends = SimpleQueue[Done]()
+
+    def report(position: int, future: Future[Done]) -> None:
+        died = future.cancelled() or future.exception()
+        ends.put(Done(position, error=DIED) if died else future.result())
 
     @_interrupts_blocked()
     def feed() -> None:
-        idle = sorted(set(range(workers)) - {worker for worker, _ in running.values()})
+        idle = sorted(set(range(workers)) - set(running.values()))
         for worker, position in zip(idle, waiting.ready(), strict=False):
             try:
                 future = pools[worker].submit(_work, position, items[position])
@@ -132,16 +140,17 @@ def _run_on_processes(
                 pools[worker].shutdown()
                 pools[worker] = new_pool()
                 future = pools[worker].submit(_work, position, items[position])
-            running[future] = worker, position
+            running[position] = worker
+            future.add_done_callback(partial(report, position))
 
     try:
         feed()
         while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                _, position = running.pop(future)
-                waiting.ended(position)
-                feed()
-                yield Done(position, error=DIED) if future.exception() else future.result()
+            done = ends.get()
+            del running[done.position]
+            waiting.ended(done.position)
+            feed()
+            yield done
     finally:
         for pool in pools:
             pool.shutdown(cancel_futures=True)

@@ -127,7 +127,10 @@ def test_ctrl_c_leaves_only_whole_files(cli, folder, tmp_path, presses):
         for _ in range(presses):
             os.killpg(process.pid, signal.SIGINT)
             time.sleep(0.02)
-        _, err = process.communicate(timeout=120)
+        try:
+            _, err = process.communicate(timeout=120)
+        finally:
+            process.kill()  # so that a hang fails the test
     assert process.returncode == 130
     assert "Traceback" not in err
     written = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
