@@ -1,6 +1,7 @@
 """The pictures that training holds in memory, and the resolution at which it learns from them."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice, product
 from typing import NamedTuple
@@ -24,6 +25,8 @@ TILE = 512
 MOST_VALIDATION = 100
 MOST_SCORES = 4e6
 """Points times classes in one image."""
+PACKED = 0.8
+"""With a smaller share labelled and no background, the rest may be background that was left unlabelled."""
 
 
 class Picture(NamedTuple):
@@ -124,10 +127,18 @@ def load_pictures(
     return loaded
 
 
+def is_packed(dataset: Dataset) -> bool:
+    """Whether numbered objects fill the training images, as grains or the cells of a tissue do."""
+    labelled = [sample for sample in dataset.split("train") if sample.pixels]
+    pixels = sum((Counter(sample.pixels) for sample in labelled), Counter[int]())
+    is_full = pixels.total() >= PACKED * sum(sample.size for sample in labelled)
+    return dataset.legend.numbers_objects and list(pixels) == [1] and is_full
+
+
 def labelled_samples(dataset: Dataset) -> list[Sample]:
     """The training samples that have any labels."""
     labelled = [sample for sample in dataset.split("train") if sample.pixels]
-    if len({index for sample in labelled for index in sample.pixels}) < 2:
+    if len({index for sample in labelled for index in sample.pixels}) < 2 - is_packed(dataset):
         raise SegmenterError(f"{dataset.root}: the training masks must show at least two classes")
     return labelled
 
