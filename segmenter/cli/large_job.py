@@ -68,14 +68,16 @@ class LargeJob:
                 "blocks": len(blocks.division.tiling),
                 "empty_blocks": result.totals.skipped,
             }
+            outlined = None
             if has_objects:
-                from segmenter.outputs.large.measuring import count_objects, write_joined
+                from segmenter.outputs.large.measuring import count_objects, legible_objects, write_joined
 
                 how = reading.spacing, job.measuring.split_touching, job.background
                 joined = count_objects(result, *how, self.workers, counting)
                 write_joined(joined, result, paths, origin)
                 record["objects"] = len(joined.objects)
-            result.write(paths, origin, writing)
+                outlined = legible_objects(joined, result)
+            result.write(paths, origin, writing, outlined)
         return record
 
     def _key(self, image: LargeImage) -> str:

@@ -72,7 +72,7 @@ def draw_overlay(
     classes = distinct_colours(None if is_part else indices, result.legend, list(result.shares))
     picture = Image.fromarray(tint(resize_image(image, shape), indices, classes, objects))
     size = max(12, min(picture.size) // 32)
-    if objects is None or len(classes) > 2:  # a name would hide objects, and say nothing
+    if objects is None:  # a name would hide objects
         _write_names(picture, indices, classes, size)
     font, gap, width = legend_font(size), size // 2, max(picture.width, 16 * size)
     entries = []

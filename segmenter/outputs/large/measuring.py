@@ -20,12 +20,14 @@ from segmenter.objects.polygons import collection_of, feature
 from segmenter.outputs.large.joining import Joined
 from segmenter.outputs.large.pieces import LEARNT_MARGINS, OVERLAP, SPLIT_MARGINS, Counting
 from segmenter.outputs.large.stored import StoredResult
-from segmenter.outputs.layers import Origin
+from segmenter.outputs.layers import Layer, Origin
 from segmenter.outputs.object_files import Outlined, write_objects, write_outline_files
 from segmenter.support.progress import Step
 
 LARGEST_OUTLINE = 2**24
 """An object whose box has more pixels on a page is outlined block by block."""
+LEGIBLE = 8
+"""The least width of a usual object in an overlay, in pixels."""
 
 
 def count_objects(
@@ -72,6 +74,15 @@ def write_joined(joined: Joined, result: StoredResult, paths: dict[str, Path], o
             result.indices.shape, result.axes, tuple(c for c in counting.classes if c != rest)
         )
         write_outline_files(collection_of(_features(joined, result.axes), rest), paths, origin, outlined)
+
+
+def legible_objects(joined: Joined, result: StoredResult) -> Layer | None:
+    """Learnt objects for the overlay, unless it is so reduced that their outlines would hide them."""
+    division = result.blocks.division
+    finder, reduction = division.method.model.objects, division.preview_shape[1] / division.shape[-1]
+    if not (finder and division.method.finds_objects) or reduction * finder.width / finder.zoom < LEGIBLE:
+        return None
+    return joined.layer(result.axes)
 
 
 def _features(joined: Joined, axes: str) -> Iterator[dict[str, Any]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -20,6 +21,17 @@ from segmenter.outputs.stack_files import SHOWN_PAGES
 from segmenter.outputs.writing import write_layer
 from segmenter.result import Result
 from segmenter.support.progress import Step
+
+
+class Preview(NamedTuple):
+    """A page, reduced."""
+
+    picture: np.ndarray
+    labels: np.ndarray
+    objects: np.ndarray | None
+
+    def overlay(self, result: Result) -> Image.Image:
+        return draw_overlay(self.picture, result, self.labels, self.objects)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,8 +67,8 @@ class StoredResult(Result):
     def sureness(self) -> tuple[float, float]:
         return self.totals.mean_confidence, self.totals.unsure
 
-    def write(self, paths: dict[str, Path], origin: Origin, step: Step) -> None:
-        """As `write_result`."""
+    def write(self, paths: dict[str, Path], origin: Origin, step: Step, objects: Layer | None = None) -> None:
+        """As `write_result`. The overlay outlines any numbered `objects`."""
         store, tiling = self.blocks.store, self.blocks.division.tiling
         table, colours = mask_table(self, bool(self.min_confidence) or self.totals.known < self.indices.size)
         values = store.layer(tiling, "kept", table.dtype, lambda _, kept: table[kept])
@@ -68,34 +80,42 @@ class StoredResult(Result):
         confidence = Layer(store.layer(tiling, "confidence", np.uint8), np.uint8, self.axes, False)
         write_layer(confidence, paths, "confidence", origin, tiled=True)
         overlays = overlays.named("Writing the overlay")
-        save_png(self._overlay(), paths["overlay"], origin.stamp)
+        save_png(self._overlay(objects), paths["overlay"], origin.stamp)
         if "video_overlay" in paths:
             from segmenter.outputs.video_files import write_video
 
-            write_video(self._frames(overlays), paths["video_overlay"], origin)
+            write_video(self._frames(objects, overlays), paths["video_overlay"], origin)
 
-    def _preview(self, page: Index) -> tuple[np.ndarray, np.ndarray]:
-        """A page and its labels, reduced."""
+    def _preview(self, page: Index, objects: Layer | None) -> Preview:
         division, store = self.blocks.division, self.blocks.store
-        kept = store.layer(division.tiling, "kept", np.int16)
-        labels = division.reduced(
-            Tiling(division.shape[-2:], division.tiling.sides[-2:]),
-            lambda _, core, size: resize_labels(kept[page_window(page, *core)][(0,) * len(page)], size),
-        )
-        return division.preview(page, store), labels
 
-    def _overlay(self) -> Image.Image:
+        def reduced(values: Any) -> np.ndarray:
+            return division.reduced(
+                Tiling(division.shape[-2:], division.tiling.sides[-2:]),
+                lambda _, core, size: resize_labels(values[page_window(page, *core)][(0,) * len(page)], size),
+            )
+
+        labels = reduced(store.layer(division.tiling, "kept", np.int16))
+        return Preview(division.preview(page, store), labels, reduced(objects.values) if objects else None)
+
+    def _overlay(self, objects: Layer | None) -> Image.Image:
         if not (pages := self.indices.shape[:-2]):
-            picture, labels = self._preview(())
-            return draw_overlay(picture, self, labels)
+            return self._preview((), objects).overlay(self)
         shown = spread_pages(self.totals.mixed_pages or range(int(np.prod(pages))), SHOWN_PAGES)
-        previews = {(at := np.unravel_index(n, pages)): self._preview(tuple(map(int, at))) for n in shown}
-        pictures, values = ({at: own[n] for at, own in previews.items()} for n in (0, 1))
+        places = [tuple(map(int, np.unravel_index(n, pages))) for n in shown]
+        previews = [self._preview(at, objects) for at in places]
+        pictures, labels, numbers = (
+            dict(zip(places, own, strict=True)) for own in zip(*previews, strict=True)
+        )
         montage = Montage(self.indices.shape, shown)
-        return draw_overlay(montage.picture(pictures), self, montage.values(values))
+        whole = (
+            montage.picture(pictures),
+            montage.values(labels),
+            montage.values(numbers) if objects else None,
+        )
+        return Preview(*whole).overlay(self)
 
-    def _frames(self, step: Step) -> Iterator[Image.Image]:
+    def _frames(self, objects: Layer | None, step: Step) -> Iterator[Image.Image]:
         for number in range(count := len(self.indices)):
-            picture, labels = self._preview((number,))
-            yield draw_overlay(picture, self, labels)
+            yield self._preview((number,), objects).overlay(self)
             step.reach(number / count)
