@@ -7,9 +7,11 @@ import pytest
 import roifile
 import tifffile
 from PIL import Image
+from scipy.spatial import KDTree
 from skimage.draw import disk
 
 import segmenter
+from segmenter.classifier.volume import fit as volume_fit
 from segmenter.methods.large import choosing, slide
 from segmenter.objects import fields, fit, fit_network
 from segmenter.objects.matching import Matching
@@ -46,6 +48,8 @@ def trained(root, steps, **options):
             patch.setattr(fit_network, name, value)
         for name in ("FEWEST_STEPS", "QUICK_STEPS", "MOST_STEPS"):
             patch.setattr(fit, name, steps)
+        patch.setattr(volume_fit, "POINTS", 4000)
+        patch.setattr(volume_fit, "LAST_STEPS", 100)
         return segmenter.train(root, features="network", **options)
 
 
@@ -133,7 +137,11 @@ def test_objects_cross_tiles_and_blocks(cli, model, tmp_path, monkeypatch):
     record = json.loads(
         cli(tmp_path / "a.tif", "--model", model, "--keep-scale", "--measure", "--json", "-j", 1)[1][-1]
     )
-    assert "blocks" in record and f1(tifffile.imread(tmp_path / "a.objects.tif"), objects) == 1
+    found = tifffile.imread(tmp_path / "a.objects.tif")
+    assert "blocks" in record and f1(found, objects) == 1
+    overlay = np.array(Image.open(tmp_path / "a.overlay.png").convert("RGB"))[:144, :192]
+    touching = (found[1:] != found[:-1]) & (found[1:] > 0) & (found[:-1] > 0)
+    assert touching.any() and (overlay[1:][touching] == 255).all()
 
 
 def test_frames_are_numbered_on_and_slices_are_joined(model):
@@ -155,6 +163,60 @@ def test_objects_are_learnt_from_masks_that_number_only_some(folder):
     assert model.about["objects"]["count"] == 12 and f1(segmenter.segment(image, model).objects, objects) == 1
 
 
+def grains(seed, shape):
+    """Objects that fill an image or a volume, with dark borders."""
+    rng, places = np.random.default_rng(seed), np.indices(shape).reshape(len(shape), -1).T
+    lattice = np.indices(np.array(shape) // 16).reshape(len(shape), -1).T
+    distances, nearest = KDTree(16 * (lattice + rng.uniform(0.2, 0.8, lattice.shape))).query(places, 2)
+    image = 200 - 150 * np.exp((distances[:, 0] - distances[:, 1]) / 2) + rng.normal(0, 4, len(places))
+    return image.astype(np.uint8).reshape(shape), (nearest[:, 0] + 1).astype(np.uint16).reshape(shape)
+
+
+def numbered(root, pairs):
+    for number, pair in enumerate(pairs):
+        for name, array in zip(("images", "masks"), pair, strict=True):
+            (root / name).mkdir(exist_ok=True)
+            tifffile.imwrite(root / name / f"{number}.tif", array, photometric="minisblack")
+    return segmenter.open_dataset(root, mask_values="objects")
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (32, 32, 32)])
+def test_grains_with_no_background_are_learnt_in_images_and_volumes(tmp_path, shape):
+    model = trained(
+        numbered(tmp_path, [grains(seed, shape) for seed in range(2)]), 100, quick=len(shape) == 2
+    )
+    image, objects = grains(9, shape)
+    tifffile.imwrite(tmp_path / "new.tif", image, photometric="minisblack")
+    result = segmenter.segment(tmp_path / "new.tif", model)
+    assert result.labels.all() and f1(result.objects, objects) > 0.9
+    assert model.objects.planes == (3 if len(shape) == 3 else 1)
+
+
+def test_a_few_objects_among_unlabelled_pixels_are_not_taken_for_grains(tmp_path):
+    pairs = [grains(seed, (64, 64)) for seed in range(2)]
+    for _, objects in pairs:
+        objects[objects > 6] = 65535
+    with pytest.raises(segmenter.SegmenterError, match="at least two classes"):
+        trained(numbered(tmp_path, pairs), 1, quick=True)
+
+
+def forks(seed):
+    """Four thin objects, each with three arms."""
+    rng, objects = np.random.default_rng(seed), np.zeros((128, 128), np.uint16)
+    for number, corner in enumerate(np.ndindex(2, 2), 1):
+        for angle in rng.uniform(0, 7) + np.array([0, 2, 4]):
+            for reach in range(rng.integers(18, 27)):
+                place = 64 * np.array(corner) + 32 + reach * np.array([np.sin(angle), np.cos(angle)])
+                objects[disk(place, 4)] = number
+    return (40 + 150 * (objects > 0) + rng.normal(0, 6, objects.shape)).astype(np.uint8), objects
+
+
+def test_long_branched_objects_stay_whole(tmp_path):
+    model = trained(numbered(tmp_path, map(forks, range(3))), 100, quick=True)
+    image, objects = forks(9)
+    assert f1(segmenter.segment(image, model).objects, objects) == 1
+
+
 def test_classes_and_regions_are_not_taken_for_objects(folder):
     labels = folder.stripes(0, 1, 2)
     for number in range(8):
@@ -164,6 +226,14 @@ def test_classes_and_regions_are_not_taken_for_objects(folder):
     folder.masks(labels, labels)
     masks = segmenter.open_dataset(images=folder.root / "images", masks=folder.root / "masks")
     assert survey_objects(masks, 0, False) is None
+
+
+def test_a_saved_model_of_objects_finds_what_it_found(tiny_model):
+    recorded = np.load(tiny_model.with_name("format-3-objects.npz"))
+    result = segmenter.segment(recorded["image"], tiny_model.with_name("format-3-objects.model"))
+    assert (result.objects == recorded["objects"]).mean() > 0.99
+    assert result.object_classes.tolist() == recorded["classes"].tolist()
+    assert result.object_confidence == pytest.approx(recorded["confidence"], abs=0.02)
 
 
 def test_a_damaged_network_is_refused(model, tmp_path):
