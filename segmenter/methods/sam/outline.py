@@ -6,15 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from segmenter.arrays.resample import Window, resample_plane, resize_plane
 from segmenter.arrays.rows import sigmoid
 from segmenter.classes import object_classes
 from segmenter.energy.problem import Belief, Problem, solve_shape
-from segmenter.energy.upscale import upscale_through
+from segmenter.energy.upscale import upscale_labels, upscale_through
 from segmenter.methods.presets import preset
-from segmenter.methods.sam.prompts import Prompt, around, enclosing, sides
+from segmenter.methods.sam.prompts import Prompt, around, enclosing
+from segmenter.methods.sam.pyramid import Pyramid
 from segmenter.methods.sam.ranking import Answer
 from segmenter.methods.sam.views import ABSENT
 from segmenter.result import Result
@@ -26,29 +26,6 @@ FULL_SIZE = 150
 """The side, in pixels of the solve, from which an object has the energy's full strength."""
 REACH = 2.5
 """In cells: how far a click counts where SAM contradicts it."""
-
-
-class Pyramid:
-    """A picture, halved again and again. It is made once, as that would take longer than a click."""
-
-    def __init__(self, picture: np.ndarray, least_area: int) -> None:
-        self.levels = [picture]
-        while self.levels[-1][..., 0].size > least_area:
-            self.levels.append(np.array(Image.fromarray(self.levels[-1]).reduce(2)))
-
-    def crops(self, window: Window, area: int) -> tuple[Window, list[np.ndarray]]:
-        """A window that holds the given one, at each size from the first within `area` up to the full."""
-        halvings = min(len(self.levels) - 1, max(0, math.ceil(math.log(math.prod(sides(window)) / area, 4))))
-        ends = [(part.start >> halvings, -(-part.stop >> halvings)) for part in window]
-        crops = [
-            self.levels[halvings - n][tuple(slice(start << n, stop << n) for start, stop in ends)]
-            for n in range(halvings + 1)
-        ]
-        rows, columns = (
-            slice(start << halvings, (start << halvings) + length)
-            for (start, _), length in zip(ends, crops[-1].shape, strict=False)
-        )
-        return (rows, columns), [np.ascontiguousarray(crop) for crop in crops]
 
 
 def obeying(found: Answer, prompt: Prompt) -> np.ndarray:
@@ -85,18 +62,31 @@ class Outline:
         settings = _weakened(tuned.settings, min(1, size / FULL_SIZE)).overridden(**changes)
         self.problem = Problem(self._crops[0], belief, settings, tuned.calibrations, seed)
 
+    def mask(self, energy: str) -> np.ndarray:
+        """The object in `solve`, without the cost of its confidence."""
+        problem = self.problem
+        labels = upscale_labels(problem.labels(energy), problem.image, problem.settings.outline_smoothing)
+        return self._placed(self._enlarged(labels).astype(bool), False, True)
+
+    def _enlarged(self, labels: np.ndarray) -> np.ndarray:
+        return upscale_through(labels, self._crops, self.problem.settings.outline_smoothing)
+
+    def _placed(self, part: np.ndarray, outside: float, inside: float) -> np.ndarray:
+        """The window's values in the whole image, with these two where the prompt or the window decides."""
+        whole = np.full(self._shape, outside, part.dtype)
+        whole[self.window] = part
+        if self._prompt.box is not None:
+            whole[self.window][self._prompt.marks(self.window) == 0] = outside
+        for click in self._prompt.clicks:
+            whole[click.y, click.x] = inside if click.inside else outside
+        return whole
+
     def solve(self, energy: str) -> Result:
         """For the whole image."""
         result, start = self.problem.solve(energy), time.perf_counter()
-        labels = upscale_through(result.indices, self._crops, self.problem.settings.outline_smoothing)
-        indices, confidence = np.zeros(self._shape, np.int16), np.ones(self._shape, np.float32)
-        indices[self.window] = labels
-        confidence[self.window] = resize_plane(result.confidence, labels.shape)
-        if self._prompt.box is not None:
-            outside = self._prompt.marks(self.window) == 0
-            indices[self.window][outside], confidence[self.window][outside] = 0, 1
-        for click in self._prompt.clicks:
-            indices[click.y, click.x], confidence[click.y, click.x] = click.inside, 1
+        labels = self._enlarged(result.indices)
+        indices = self._placed(labels, 0, 1)
+        confidence = self._placed(resize_plane(result.confidence, labels.shape), 1, 1)
         seconds = result.seconds | {"edges": result.seconds["edges"] + time.perf_counter() - start}
         return replace(result, indices=indices, confidence=confidence, seconds=seconds)
 

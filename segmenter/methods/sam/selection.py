@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from segmenter.arrays.colour import as_picture
-from segmenter.backbones.sam_decoder import DECODER
+from segmenter.backbones.sam_decoder import DECODER, SIDE
 from segmenter.errors import UsageError
 from segmenter.methods.interactive import Box, box_window
 from segmenter.methods.presets import preset
 from segmenter.methods.sam import search
-from segmenter.methods.sam.outline import Outline, Pyramid
+from segmenter.methods.sam.outline import Outline
 from segmenter.methods.sam.prompts import Click, Prompt
+from segmenter.methods.sam.pyramid import Pyramid
 from segmenter.methods.sam.ranking import Answer, agreement
 from segmenter.methods.sam.views import Views
 from segmenter.result import Result
@@ -43,7 +44,7 @@ class EncodedImage:
         self.missing, self.energy, self.seed, self.changes = missing, energy, seed, changes or {}
         self.picture = as_picture(image)
         self.pyramid = Pyramid(self.picture, preset("sam").settings.overridden(**self.changes).area)
-        self.views = Views(self.picture)
+        self.views = Views(self.picture, self.pyramid.at_least(SIDE))
 
     def prepare(self) -> "EncodedImage":
         """Do now what the first click would wait for."""
@@ -115,7 +116,8 @@ class Selection:
     @property
     def mask(self) -> np.ndarray:
         """H x W: whether a pixel belongs to the object."""
-        return self.result.kept_indices == 1
+        mask, missing = self.outline().mask(self.image.energy), self.image.missing
+        return mask if missing is None else mask & ~missing
 
 
 def _firm(found: Answer) -> Answer:

@@ -34,10 +34,15 @@ class View:
     picture: np.ndarray  # the whole image
     window: Window
     encoded_at: tuple[int, int]
+    reduced: np.ndarray | None = None  # a smaller copy of the window, if one is at hand
+
+    @property
+    def _pixels(self) -> np.ndarray:
+        return np.ascontiguousarray(self.picture[self.window]) if self.reduced is None else self.reduced
 
     @cached_property
     def encoding(self) -> Encoding:
-        return Encoding.of(np.ascontiguousarray(self.picture[self.window]), self.encoded_at)
+        return Encoding.of(self._pixels, self.encoded_at)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -52,7 +57,7 @@ class View:
     @cached_property
     def boundaries(self) -> np.ndarray:
         """Where outlines are likely, at any resolution."""
-        return predict_boundaries(np.ascontiguousarray(self.picture[self.window]))
+        return predict_boundaries(self._pixels)
 
     def shares(self, x: float, y: float) -> tuple[float, float]:
         """A place in the image, as shares of the window's width and height."""
@@ -105,8 +110,9 @@ class View:
 class Views:
     """Windows lie on a fixed lattice, so neighbouring objects share one, whatever was clicked before."""
 
-    def __init__(self, picture: np.ndarray) -> None:
-        self.whole = View(picture, (slice(0, picture.shape[0]), slice(0, picture.shape[1])), (SIDE, SIDE))
+    def __init__(self, picture: np.ndarray, reduced: np.ndarray | None = None) -> None:
+        everything = slice(0, picture.shape[0]), slice(0, picture.shape[1])
+        self.whole = View(picture, everything, (SIDE, SIDE), reduced)
         self._close: Callable[[int, int, int], View] = lru_cache(KEPT)(partial(_close_view, picture))
 
     def around(self, window: Window, side: float) -> View:

@@ -105,6 +105,7 @@ def test_missing_pixels_stay_unlabelled_and_take_no_click(encodings):
     image = segmenter.encode(values)
     labels = image.click(42, 60).result.labels
     assert labels[60, 42] == 1 and (labels[:, 150:] == 255).all()
+    assert not image.box((140, 0, 160, 120)).mask[:, 150:].any()
     with pytest.raises(SegmenterError, match="no data at the click 155,60"):
         image.click(155, 60)
 
