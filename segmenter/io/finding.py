@@ -27,8 +27,11 @@ class Found(NamedTuple):
     problems: list[tuple[Path, str]]  # arguments that led to no image, and folders that cannot be read
 
 
-def find_images(arguments: Sequence[str | Path]) -> Found:
-    """Folders are searched at any depth, without hidden files or our own. A notice names others left out."""
+def find_images(arguments: Sequence[str | Path], is_used: Callable[[Path], bool] = lambda _: False) -> Found:
+    """Folders are searched at any depth, without hidden files or our own. A notice names others left out.
+
+    It does not name a file of which `is_used` says that the caller reads it in another way.
+    """
     images: dict[str, Path] = {}
     anchors, left_out = [], []
     problems: list[tuple[Path, str]] = []
@@ -59,7 +62,7 @@ def find_images(arguments: Sequence[str | Path]) -> Found:
         others = {
             file: _is_wanted(file) for file in files if not file.name.startswith(".") and not _is_own(file)
         }
-        left_out += [file for file, is_wanted in others.items() if not is_wanted]
+        left_out += [file for file, is_wanted in others.items() if not (is_wanted or is_used(file))]
         if found := [file for file, is_wanted in others.items() if is_wanted]:
             anchors.append(absolute_path(anchor))
         elif len(problems) == earlier and (others or not files or len(arguments) == 1):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from segmenter.io.finding import Listed, find_images, find_series
 from segmenter.io.provenance import is_store, series_name
 from segmenter.io.source import Source
+from segmenter.labelled.layouts.class_file import is_class_file
 from segmenter.labelled.layouts.formats.painted import FOLDER
 from segmenter.labelled.layouts.pairing import foreign_masks
 
@@ -78,7 +79,9 @@ class Listing:
         return files
 
     def _find(self) -> list[Entry]:
-        found = [p for p in find_images([self._root]).images if self._own.isdisjoint(p.parents)]
+        found = [
+            p for p in find_images([self._root], is_class_file).images if self._own.isdisjoint(p.parents)
+        ]
         self.foreign_masks = set(foreign_masks(found, self._root))
         paths = [path for path in found if path not in self.foreign_masks]
         closed = {p for p in paths if p.suffix.lower() in _ONE_SOURCE or not is_inside(p, self._root)}
