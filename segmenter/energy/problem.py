@@ -138,7 +138,8 @@ class Problem:
         return resize_plane(self.belief.boundaries, self.small.shape)
 
     @cached_property
-    def _strength(self) -> np.ndarray:
+    def strength(self) -> np.ndarray:
+        """The factor of the smoothing at each pixel of `small`."""
         return local_strength(
             self._probabilities, self.settings.full_support, self.belief.spacing, self.settings.thin_power
         ).ravel()
@@ -171,7 +172,7 @@ class Problem:
         costs = np.ascontiguousarray(costs.reshape(len(costs), -1).T, dtype=np.float64)
         if energy != "unary" and settings.colour_weight:
             # Little smoothing is left to clean up after it where classes are thin.
-            share = 0.4 + 0.6 * self._strength[:, None] if settings.full_support else 1
+            share = 0.4 + 0.6 * self.strength[:, None] if settings.full_support else 1
             costs += settings.colour_weight * share * colour_costs(self._lab, self._probabilities)
         if self._marks is not None:
             # More than all other terms together can offer one pixel, so a marked pixel never moves.
@@ -193,14 +194,14 @@ class Problem:
             edges, weights = self.grid
             if settings.full_support:
                 weights = weights * np.minimum(
-                    self._strength.take(edges[:, 0]), self._strength.take(edges[:, 1])
+                    self.strength.take(edges[:, 0]), self.strength.take(edges[:, 1])
                 )
             target.add_cut(edges, settings.grid_weight * weights)
         if energy == "regions" and settings.region_weight:
             regions = self.regions
             weights = settings.region_weight / settings.region_cover / regions.sizes
             if settings.full_support:
-                weights = weights * region_minima(regions, self._strength) ** 1.5
+                weights = weights * region_minima(regions, self.strength) ** 1.5
             if settings.region_purity:
                 impurity = region_impurity(regions, self._probabilities, self._boundaries)
                 weights = weights * np.exp(-settings.region_purity * impurity)

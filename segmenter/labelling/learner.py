@@ -202,6 +202,9 @@ class Learner:
             else Problem(small, belief, settings)
         )
         last = opened.answer
-        indices = opened.problem.labels(start=last.indices if last and last.classes == fit.classes else None)
+        # Regions take a third of the time, and bring a preview little nearer to the true result.
+        indices = opened.problem.labels(
+            "pairwise", last.indices if last and last.classes == fit.classes else None
+        )
         confidence = np.take_along_axis(probabilities, indices[None], axis=0)[0]
         return Answer(fit.revision, fit.classes, indices, np.where(marks >= 0, np.float32(1), confidence))

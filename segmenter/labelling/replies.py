@@ -12,6 +12,7 @@ from starlette.responses import Response
 from segmenter.arrays.resample import resize_labels, resize_plane, shape_within
 from segmenter.labelled.layouts.formats.painted import UNPAINTED
 from segmenter.labelling.images import encoded
+from segmenter.labelling.in_sight import parse_box
 from segmenter.labelling.learner import Learner
 from segmenter.labelling.settling import Fit, OvertakenError, Settled
 from segmenter.labelling.store import LabelStore
@@ -53,6 +54,14 @@ def first_result(learner: Learner, key: int) -> Response:
     if fit.chosen or learner.settler.is_ready(key, fit) or not (answer := learner.answer(key)):
         return true_result(learner, key, fit)
     return _planes({"revision": answer.revision}, [learner.shown(key, answer)], answer.confidence)
+
+
+def part_in_sight(learner: Learner, key: int, box: str) -> Response:
+    """A closer preview of a box of the page, if that comes sooner than the true result."""
+    window, fit = parse_box(box, learner.store.labels(key).numbers.shape), learner.fit(key)
+    if (numbers := learner.settler.part(key, fit, window)) is None:
+        return with_facts(b"", {"revision": -1})
+    return _planes({"revision": fit.revision}, [numbers], np.empty((0, 0)))
 
 
 def true_result(learner: Learner, key: int, fit: Fit | None = None) -> Response:

@@ -58,6 +58,7 @@ class Api:
                 store, index, query.get("hide", "").split(",")
             ),
             f"{image}/result": lambda _, index: replies.first_result(learner, index),
+            f"{image}/part": lambda query, index: replies.part_in_sight(learner, index, query.get("box", "")),
             f"{image}/settled": lambda _, index: replies.true_result(learner, index),
             f"{image}/objects": lambda _, index: replies.table(learner.settled(index)),
         }

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segmenter.arrays.colour import as_picture
-from segmenter.arrays.resample import resize_image
+from segmenter.arrays.resample import Window, resize_image
 from segmenter.classes import Classes
 from segmenter.classifier.network.views import View
 from segmenter.energy.problem import Belief, Problem, solve_shape
@@ -17,6 +17,7 @@ from segmenter.labelled.layouts.formats.painted import UNPAINTED
 from segmenter.labelling.choice import Choice
 from segmenter.labelling.counting import edited, objects_of
 from segmenter.labelling.images import Page
+from segmenter.labelling.in_sight import solve_within
 from segmenter.labelling.labels import Labels, positions
 from segmenter.labelling.listing import Entry
 from segmenter.labelling.starting import StartingModel, corrected
@@ -79,6 +80,7 @@ class Settler:
         self._starting, self._views, self._lock = starting, views, threading.Lock()
         self._solved: dict[tuple[object, ...], Result] = {}
         self._last: tuple[int, Settled] | None = None
+        self._waiting: tuple[object, Problem] | None = None  # of which only a part is solved
         self._posed = lru_cache(1)(lambda key, _entry, model: self._images.for_model(key, model))
         self._found = lru_cache(1)(self._find)
 
@@ -114,6 +116,26 @@ class Settler:
         self._last = (key, settled) if is_open else self._last
         return settled
 
+    def part(self, key: int, fit: Fit, window: Window) -> np.ndarray | None:
+        """Class numbers in a window of an open page. None unless they come before the true result."""
+        if fit.chosen or not fit.model or self.is_ready(key, fit):
+            return None
+        page, labels = self._images.page(key, True), self._store.labels(key)
+        with self._lock:
+            problem = self._problem(key, fit, page, labels, True)
+            self._waiting = self._identity(key, fit), problem
+            indices = solve_within(problem, window)
+        numbers, own = np.array([label.number for label in fit.classes], np.uint8), labels.numbers[window]
+        shown = np.where(own == UNPAINTED, numbers[indices], own)
+        return (
+            shown if page.source.missing is None else np.where(page.source.missing[window], UNPAINTED, shown)
+        )
+
+    def _problem(self, key: int, fit: Fit, page: Page, labels: Labels, is_open: bool) -> Problem:
+        if self._waiting and self._waiting[0] == self._identity(key, fit):
+            return self._waiting[1]
+        return self._pose(key, fit, page, positions(labels.taught(), fit.classes), is_open)
+
     def _identity(self, key: int, fit: Fit) -> tuple[object, ...]:
         return key, fit.taught, fit.chosen and self._choice.model(fit.chosen, fit.classes).model
 
@@ -129,7 +151,7 @@ class Settler:
             if known := self._solved.get(identity):
                 return known
             check()
-            problem = self._pose(key, fit, page, positions(labels.taught(), fit.classes), is_open)
+            problem, self._waiting = self._problem(key, fit, page, labels, is_open), None
             check()
             result = self._with_objects(problem.solve(), key, fit)
             if is_open:

@@ -63,12 +63,11 @@ export class Result {
   /** Outlines as thin lines between the pixels in sight, for when pixels are drawn large. */
   trace(context, viewer, classes) {
     const divides = this.#divider(classes), [height, width] = this.shape, step = viewer.width / width;
-    const inSight = (corner) => viewer.toImage(corner).map((at) => Math.floor(at / step));
-    const [left, top] = inSight([0, 0]), [right, bottom] = inSight([viewer.stage.clientWidth, viewer.stage.clientHeight]);
+    const [left, top, right, bottom] = viewer.inSight.map((at) => Math.floor(at / step));
     const thin = 1.5 / viewer.scale;
     context.fillStyle = "#fff";
-    for (let y = Math.max(0, top); y <= Math.min(height - 1, bottom); y++) {
-      for (let x = Math.max(0, left), at = y * width + x; x <= Math.min(width - 1, right); x++, at++) {
+    for (let y = top; y <= Math.min(height - 1, bottom); y++) {
+      for (let x = left, at = y * width + x; x <= Math.min(width - 1, right); x++, at++) {
         if (x && divides(at, at - 1)) context.fillRect(x * step - thin / 2, y * step, thin, step);
         if (y && divides(at, at - width)) context.fillRect(x * step, y * step - thin / 2, step, thin);
       }

@@ -103,8 +103,12 @@ const refreshResult = refresher(async (loading) => {
 
 const settle = refresher(async (loading) => {
   if (!loading.isSettled) {
+    const isOutdated = () => loading !== image || brush.stroke || outbox.waiting || loading.solved < state.revision;
     await pause(SETTLE_MS);
-    if (loading !== image || brush.stroke || outbox.waiting || loading.solved < state.revision) return;
+    if (isOutdated()) return;
+    await loading.loadPart(viewer.inSight);
+    viewer.redraw();
+    if (isOutdated()) return;
     await loading.loadResult("settled");
     viewer.redraw();
     render();

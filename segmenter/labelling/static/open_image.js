@@ -6,11 +6,13 @@ import { get, request } from "./server.js";
 import { decoded } from "./viewer.js";
 
 const RING = 0.09; // its radius, as a share of the image's side
+const LARGEST_PART = 0.4; // of the image; more would only delay the whole
 
 export class OpenImage {
   picture = null;
   mask = null; // the saved strokes: {copies, revision, coverage, classes}
   result = null;
+  part = null; // a closer preview, with its `box`, until the next answer
   solved = -1; // the revision of the last answer, even if it had no result
   isSettled = false; // whether that answer is the true one, and no preview
   table = null; // of its objects
@@ -49,8 +51,15 @@ export class OpenImage {
   async loadResult(route) {
     const reply = await request(`${this.path}/${route}`, "arrayBuffer");
     if (reply.revision < 0 || reply.revision < this.solved || (reply.revision === this.solved && !reply.settled)) return;
-    Object.assign(this, { solved: reply.revision, isSettled: Boolean(reply.settled), result: reply.shape ? new Result(reply) : null });
+    Object.assign(this, { solved: reply.revision, isSettled: Boolean(reply.settled), part: null, result: reply.shape ? new Result(reply) : null });
     if (!this.result) this.table = null;
+  }
+
+  async loadPart(box) {
+    const [left, top, right, bottom] = box, area = (right - left) * (bottom - top), [rows, columns] = this.extent?.shape ?? [0, 0];
+    if (!this.result || !(area > 0 && area <= LARGEST_PART * rows * columns)) return;
+    const reply = await request(`${this.path}/part?box=${box}`, "arrayBuffer");
+    if (reply.revision === this.solved && reply.shape && !this.isSettled) this.part = Object.assign(new Result(reply), { box });
   }
 
   async loadTable() {
@@ -88,9 +97,23 @@ export class OpenImage {
         continue;
       }
       context.globalAlpha = name === "overlay" ? opacity : 1;
-      viewer.draw(context, [this.result.layer(name, classes)]);
+      this.#drawLayer(context, viewer, name, classes);
       context.globalAlpha = 1;
     }
+  }
+
+  #drawLayer(context, viewer, name, classes) {
+    context.save();
+    if (this.part && name !== "confidence") {
+      const [left, top, right, bottom] = this.part.box;
+      viewer.draw(context, [this.part.layer(name, classes)], this.part.box);
+      context.beginPath();
+      context.rect(0, 0, viewer.width, viewer.height);
+      context.rect(left, top, right - left, bottom - top);
+      context.clip("evenodd");
+    }
+    viewer.draw(context, [this.result.layer(name, classes)]);
+    context.restore();
   }
 
   /** `sketches` are still being drawn, and `box` is around the object that the table marks. */

@@ -80,12 +80,18 @@ export class Viewer {
     return [(x - this.x) / this.scale, (y - this.y) / this.scale];
   }
 
-  /** Draws over the image's extent the smallest of `copies` that is sharp at this zoom. */
-  draw(context, copies) {
-    const wanted = this.width * this.scale * devicePixelRatio;
+  /** The left, top, right and bottom of the image's pixels that are on the stage. */
+  get inSight() {
+    const [left, top] = this.toImage([0, 0]), [right, bottom] = this.toImage([this.stage.clientWidth, this.stage.clientHeight]);
+    return [Math.max(0, Math.floor(left)), Math.max(0, Math.floor(top)), Math.min(this.width, Math.ceil(right)), Math.min(this.height, Math.ceil(bottom))];
+  }
+
+  /** Draws over a box, or the whole image, the smallest of `copies` that is sharp at this zoom. */
+  draw(context, copies, [left, top, right, bottom] = [0, 0, this.width, this.height]) {
+    const across = right - left, wanted = across * this.scale * devicePixelRatio;
     const copy = copies.find(({ width }) => width >= wanted) ?? copies.at(-1);
-    context.imageSmoothingEnabled = wanted < 3 * this.width || copy.width < this.width;
-    context.drawImage(copy, 0, 0, this.width, this.height);
+    context.imageSmoothingEnabled = wanted < 3 * across || copy.width < across;
+    context.drawImage(copy, left, top, across, bottom - top);
   }
 
   /** At the next frame: one canvas, or all. */

@@ -84,6 +84,31 @@ def test_the_settled_page_is_the_mask_and_the_table(visit, serve, tmp_path, disc
     assert np.array_equal(shown, Image.open(tmp_path / "segmented/=a.mask.png"))
 
 
+def test_the_part_in_sight_is_refined_first(visit, serve, tmp_path, discs):
+    image, _ = discs([(x, y) for x in range(40, 800, 70) for y in (60, 300)], (600, 800), 14)
+    Image.fromarray(image).save(tmp_path / "a.png")
+    tab, held = visit(server := serve(tmp_path)), []
+    tab.size = 800, 600
+    tab.page.evaluate(SPY)
+    tab.paint("2", [(32, 60), (48, 60)])
+    tab.paint("1", [(20, 100), (300, 100), (300, 260)])
+    tab.expect("#learning", "Up to date")
+    tab.page.route("**/settled", lambda route: held.append(route))
+    tab.page.mouse.move(*tab.place(400, 300))
+    for _ in range(4):
+        tab.page.mouse.wheel(0, -150)
+    with tab.page.expect_response("**/part?*") as asked:
+        tab.paint("1", [(400, 200), (402, 200)])
+    left, top, right, bottom = map(int, asked.value.url.partition("=")[2].split(","))
+    part = np.frombuffer(asked.value.body(), np.uint8).reshape(bottom - top, right - left)
+    while not held:
+        tab.page.wait_for_timeout(50)
+    assert tab.page.inner_text("#learning") == "Preview; refining…" and part.size < image.size / 3
+    tab.page.unroute("**/settled")
+    assert part.any() and (drawn(tab)[top:bottom, left:right] == part).mean() > 0.995
+    assert [server.ask(f"images/0/part?box={box}")[0] for box in ("", "0,0,801,9", "5,5,5,9")] == [400] * 3
+
+
 def test_a_volume_with_channels_in_a_folder_that_changes(visit, serve, tmp_path, discs):
     first = np.array([discs([(20, 20), (48, 28)], seed=n)[0] for n in range(4)]).astype(np.uint16) * 9
     (folder := tmp_path / "stacks").mkdir()
