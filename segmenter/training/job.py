@@ -19,6 +19,7 @@ class Job(NamedTuple):
     keep_scale: bool = False
     hold_out: bool = False
     bank: FilterBank = NETWORK
+    effort: float = 1.0  # as in `Plan`
 
 
 class Learnt(NamedTuple):

@@ -30,6 +30,8 @@ from segmenter.training.with_volumes import learn_with_volumes
 __all__ = ["FEW_VALIDATION", "MOST_VALIDATION", "finish_model", "train"]
 
 FEATURES = (*BANKS, "textons")
+BESIDE_OBJECTS = 0.4
+"""The share of the usual work for a mask of objects and background, as the objects' network decides most."""
 
 
 def train(
@@ -86,7 +88,8 @@ def train(
         model = train_quickly(job := Job(dataset, seed, keep_scale, hold_out, bank), of_classes)
         model = replace(model, channels=channels, scaling=scaling, about=about | model.about)
     else:
-        job = Job(dataset.with_validation(seed), seed, keep_scale, hold_out, bank)
+        effort = BESIDE_OBJECTS if survey and len(dataset.classes) == 2 else 1.0
+        job = Job(dataset.with_validation(seed), seed, keep_scale, hold_out, bank, effort)
         learning, finishing = of_classes.split(76, 24)
         if published := dataset.legend.published:
             about |= {"data": published.name, "terms": published.terms}

@@ -52,6 +52,7 @@ def learn_with_network(job: Job, step: Step, rng: np.random.Generator) -> Learnt
         validation,
         job.hold_out and bool(validation),
         bank=job.bank,
+        effort=job.effort,
     )
     learnt = learn_from_examples(examples, dataset.classes, plan, resolution.solve, learning, rng)
     return learnt._replace(about=learnt.about | {"rough_masks": rough})

@@ -53,6 +53,7 @@ class Plan(NamedTuple):
     scored: int | None = None  # pictures that get out-of-fold scores; None leaves it to their size
     wholes: tuple[int, ...] = ()  # classes among which a `Namer` is to decide
     bank: FilterBank = NETWORK
+    effort: float = 1.0  # the share of the usual work
 
 
 class Unseen(NamedTuple):
@@ -81,14 +82,14 @@ class Effort(NamedTuple):
     scored: float  # working pixels of out-of-fold scores
 
     @classmethod
-    def of(cls, examples: Sequence[Example], area: float, bank: FilterBank) -> "Effort":
+    def of(cls, examples: Sequence[Example], area: float, bank: FilterBank, share: float = 1.0) -> "Effort":
         growth = max(1, len(examples) / 20)
         labelled = sum(int((example.truth >= 0).sum()) for example in examples)
         pixels = min(area, LARGEST_COPY) * sum(example.size for example in examples)
-        copies = int(np.clip(round(2e7 / bank.cost * growth**0.6 / pixels), 1, 8))
-        points = int(min(240_000 * growth**0.35, 1e6, 2 * labelled + 5000))
+        copies = int(np.clip(round(2e7 * share / bank.cost * growth**0.6 / pixels), 1, 8))
+        points = int(min(240_000 * share * growth**0.35, 1e6, 2 * labelled + 5000))
         steps = int(np.clip(points / 120 * growth**0.3, 300, 24_000))
-        return cls(copies, points, steps, 4e6 * growth**0.5)
+        return cls(copies, points, steps, 4e6 * share * growth**0.5)
 
 
 def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.random.Generator) -> Fitted:
@@ -99,7 +100,7 @@ def fit_network(examples: Sequence[Example], plan: Plan, step: Step, rng: np.ran
         *((40, 17, 4, 22, 13, 6) if plan.bank.patches else (11, 15, 0, 22, 12, 6))
     )
     known, bank, area, turns = _choose_copies(known, plan, weights, choosing, rng)
-    effort = Effort.of(known, area, bank)
+    effort = Effort.of(known, area, bank, plan.effort)
     copies = Copies(bank, area, effort.copies, _spread(turns))
     table = sample_table(
         known,
@@ -192,14 +193,14 @@ def _choose_copies(
     examples, turns, trials = with_view(examples, 0, upright), list(plan.turns or [0]), None
     if len(examples) > 1 and not (plan.area and plan.turns):
         trying = trying.named("Choosing the scale and turns")
-        trials = Trials(examples, bank, start, weights, rng)
+        trials = Trials(examples, bank, start, weights, rng, plan.effort)
         areas = [start * 2**power for power in (-2, -1, 0, 1, 2) if least <= start * 2**power <= most]
         area = trials.choose_area([start] if plan.area else areas, start)
         trying.reach(0.75)
         turns = list(plan.turns or trials.choose_turns(area))
     if not bank.patches:
         return examples, bank, area, turns
-    views = min(Effort.of(examples, area, bank).copies + (len(examples) < 100), 2)
+    views = min(Effort.of(examples, area, bank, plan.effort).copies + (len(examples) < 100), 2)
     if views == 2:
         both = with_view(examples, number := (_spread(turns) * 2)[1], turned)
         if number and trials and not plan.turns and not trials.suits_patches(both, area):

@@ -27,7 +27,7 @@ PATCH_GAIN = 0.01
 
 
 class Trials:
-    """`area` is the working area to start from."""
+    """`area` is the working area to start from. `share` is that of the usual work."""
 
     def __init__(
         self,
@@ -36,9 +36,12 @@ class Trials:
         area: float,
         weights: np.ndarray,
         rng: np.random.Generator,
+        share: float = 1.0,
     ) -> None:
         self._effort = float(np.clip(len(examples) / 40, 1, 6))
-        count = int(np.clip(self._effort * PIXELS / bank.cost / min(area, CROP), 2, 24 * self._effort))
+        count = int(
+            np.clip(share * self._effort * PIXELS / bank.cost / min(area, CROP), 2, 24 * self._effort)
+        )
         self._chosen, self._seed = rng.permutation(len(examples))[:count], int(rng.integers(2**31))
         self._bank, self._weights, self._crop = bank, weights, CROP / area
         self._examples = self._crops(examples)
