@@ -34,8 +34,11 @@ def with_object_classes(
     indices: np.ndarray, numbers: np.ndarray, learnt: LearntObjects, background: int | None
 ) -> np.ndarray:
     """Class positions that agree with the objects: each has its own, and what they leave is background."""
-    rest = np.where(np.isin(indices, learnt.learnt_kinds), -1 if background is None else background, indices)
-    return np.where(numbers > 0, np.append(0, learnt.kinds)[numbers], rest).astype(indices.dtype)
+    agreeing, inside = indices.copy(), numbers > 0
+    for kind in learnt.learnt_kinds:
+        np.putmask(agreeing, indices == kind, -1 if background is None else background)
+    agreeing[inside] = learnt.kinds[numbers[inside] - 1]
+    return agreeing
 
 
 def kept_in_cutout(result: Result, choice: str | int | None = None) -> np.ndarray:

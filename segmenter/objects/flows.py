@@ -69,10 +69,12 @@ def basins(inside: np.ndarray, flows: np.ndarray) -> np.ndarray:
 def flow_at(flows: np.ndarray, z: float, y: float, x: float) -> tuple[float, float, float]:
     """Interpolated at a place within the array."""
     along, down, across = 0.0, 0.0, 0.0
-    for k in range(int(z), min(int(z) + 2, flows.shape[0])):
-        for i in range(int(y), min(int(y) + 2, flows.shape[1])):
-            for j in range(int(x), min(int(x) + 2, flows.shape[2])):
-                share = (1 - abs(z - k)) * (1 - abs(y - i)) * (1 - abs(x - j))
+    top, left = np.uint32(y), np.uint32(x)
+    bottom, right = np.uint32(min(top + 1, flows.shape[1] - 1)), np.uint32(min(left + 1, flows.shape[2] - 1))
+    for page in range(int(z), min(int(z) + 2, flows.shape[0])):
+        k, depth = np.uint32(page), 1 - abs(z - page)
+        for i, row in ((top, depth * (1 - (y - top))), (bottom, depth * (y - top))):
+            for j, share in ((left, row * (1 - (x - left))), (right, row * (x - left))):
                 along += share * flows[k, i, j, 0]
                 down += share * flows[k, i, j, 1]
                 across += share * flows[k, i, j, 2]

@@ -14,24 +14,42 @@ def hull_corners(mask: np.ndarray, origin: np.ndarray) -> np.ndarray:
 
 def hull_sizes(corners: np.ndarray, lengths: np.ndarray) -> tuple[int, float]:
     """The pixels in the hull of these points, and their Feret diameter if each has these `lengths`."""
+    if corners.shape[1] == 2:
+        return _flat_sizes(np.ascontiguousarray(corners), np.ascontiguousarray(lengths, float))
     corners = corners - np.ceil(corners.min(axis=0))
     shape = corners.max(axis=0).astype(np.int64) + 1
-    faces = _sides(_chain(corners)) if len(shape) == 2 else ConvexHull(corners).equations
-    first, last = _spans(faces, *(1, *shape.tolist())[-3:])
-    return int(np.maximum(last - first + 1, 0).sum()), _widest(
-        _around(first, last, tuple(shape[:-1])) * lengths
-    )
+    first, last = _spans(ConvexHull(corners).equations, *shape.tolist())
+    return _pixels(first, last), _widest(_around(first, last, tuple(shape[:-1])) * lengths)
+
+
+@kernel
+def _flat_sizes(corners: np.ndarray, lengths: np.ndarray) -> tuple[int, float]:
+    """`hull_sizes` in 2-D, where there may be so many objects that each call from Python counts."""
+    corners = corners.copy()
+    for axis in range(2):
+        corners[:, axis] -= np.ceil(corners[:, axis].min())
+    height, width = int(corners[:, 0].max()) + 1, int(corners[:, 1].max()) + 1
+    first, last = _spans(_sides(_chain(corners)), 1, height, width)
+    return _pixels(first, last), _widest(_around_flat(first, last) * lengths)
+
+
+@kernel
+def _pixels(first: np.ndarray, last: np.ndarray) -> int:
+    return np.maximum(last - first + 1, 0).sum()
 
 
 def _around(first: np.ndarray, last: np.ndarray, lines: tuple[int, ...]) -> np.ndarray:
     """The corners of the hull of lines of pixels, which go from `first` to `last`."""
-    points = _side_middles(first, last, lines[-1])
     if len(lines) == 1:
-        return _chain(points[:, 1:].copy())
-    points = np.vstack(
-        [points, *(_line_ends(first, last, lines[-1]) + np.array([n, 0, 0]) for n in (-0.5, 0.5))]
-    )
+        return _around_flat(first, last)
+    faces = (_line_ends(first, last, lines[-1]) + np.array([n, 0, 0]) for n in (-0.5, 0.5))
+    points = np.vstack([_side_middles(first, last, lines[-1]), *faces])
     return points[ConvexHull(points).vertices]
+
+
+@kernel
+def _around_flat(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    return _chain(_side_middles(first, last, len(first))[:, 1:].copy())
 
 
 @kernel

@@ -55,30 +55,35 @@ def measure_objects(
     usual = object_columns(objects.ndim, channels, confidence is not None)
     further = further_columns(channels, chances is not None)
     rows, stretch, framed = [], Stretch(spacing, objects.shape), {} if frame is None else {"frame": frame}
+    pixel = float(sizes.prod())
     for number, window in enumerate(ndimage.find_objects(objects), 1):
         if window is None:
             continue
         mask, box = objects[window] == number, np.array([(part.start, part.stop) for part in window]).T
         centroid, scatter = moments(mask)
         centroid, pixels = centroid + box[0], int(np.count_nonzero(mask))
-        area, lengths = stretch.pixels(mask, window) * sizes.prod(), sizes * stretch.at(tuple(centroid))
-        values = np.empty((pixels, 0)) if intensities is None else intensities[window][mask]
-        totals = values.sum(axis=0, dtype=np.float64)
-        means = [
-            *totals / pixels,
-            *([] if confidence is None else [confidence[window][mask].mean(dtype=float)]),
-        ]
+        area, lengths = stretch.pixels(mask, window) * pixel, sizes * stretch.at(tuple(centroid.tolist()))
+        values = np.empty((0, pixels)) if intensities is None else _channels_within(intensities[window], mask)
+        totals = values.sum(axis=1, dtype=np.float64)
+        means = (totals / pixels).tolist()
+        if confidence is not None:
+            means.append(float(confidence[window][mask].sum(dtype=float)) / pixels)
         owner, boundary = owners[number - 1], boundary_size(mask, lengths)
         cells = object_row(number, owner, (area, boundary), centroid, box, means, spacing, objects.shape)
         shape = Shape(pixels, area, scatter, *hull_sizes(hull_corners(mask, box[0]), lengths))
         more = further_row(
             shape,
             lengths,
-            (values.min(axis=0), values.max(axis=0), totals),
+            (values.min(axis=1), values.max(axis=1), totals),
             np.nan if chances is None else chances[number - 1],
         )
         rows.append(dict(zip(usual, cells, strict=True)) | framed | dict(zip(further, more, strict=False)))
     return (*usual, *framed, *further), rows
+
+
+def _channels_within(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Channels x pixels, as sums along rows are several times quicker."""
+    return np.ascontiguousarray(values.reshape(mask.size, -1).compress(mask.ravel(), axis=0).T)
 
 
 def further_row(
@@ -113,7 +118,9 @@ def object_row(
 ) -> list[Any]:
     """The cells under `object_columns`. The centroid and the box's two corners are in pixels of `shape`."""
     (low, high), steps = np.asarray(box).tolist(), spacing.along(len(shape))
-    places = [point[n] * steps[n] for point in (centroid, low, high) for n in reversed(range(len(shape)))]
+    places = [
+        point[n] * steps[n] for point in (centroid.tolist(), low, high) for n in reversed(range(len(shape)))
+    ]
     touches = 0 in low or any(end == side for end, side in zip(high, shape, strict=True))
     return [
         number,

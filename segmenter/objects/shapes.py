@@ -1,5 +1,6 @@
 """The columns on an object's shape and on the range of its values, which follow the others in a table."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Shape(NamedTuple):
     def cells(self, lengths: np.ndarray) -> list[float]:
         """Under SHAPE_COLUMNS, for pixels of these `lengths`. The ellipse has the object's second moments."""
         axes = len(lengths)
-        variances = np.linalg.eigvalsh(self.scatter * lengths * lengths[:, None] / self.pixels).tolist()
+        variances = _eigenvalues(self.scatter * lengths * lengths[:, None] / self.pixels)
         least, most = (
             value if value > 1e-12 * variances[-1] else 0.0 for value in (variances[0], variances[-1])
         )
@@ -37,6 +38,15 @@ class Shape(NamedTuple):
             self.pixels / self.hull,
             self.feret,
         ]
+
+
+def _eigenvalues(matrix: np.ndarray) -> list[float]:
+    """Of a symmetric matrix, from the least."""
+    if len(matrix) > 2:
+        return np.linalg.eigvalsh(matrix).tolist()
+    (down, mixed), (_, across) = matrix.tolist()
+    middle, spread = (down + across) / 2, math.hypot((down - across) / 2, mixed)
+    return [middle - spread, middle + spread]
 
 
 def diameter(size: float, axes: int) -> float:
