@@ -59,6 +59,11 @@ class Settings:
         lengths = ("grid_weight", "region_radius", "full_support")
         return self.changed(**{name: factor * getattr(self, name) for name in lengths})
 
+    def weakened(self, factor: float) -> "Settings":
+        """With the grid and the regions at this share of their weights, if it is below 1."""
+        factor = min(1.0, factor)
+        return self.changed(grid_weight=factor * self.grid_weight, region_weight=factor * self.region_weight)
+
     def overridden(self, edges: str | None = None, **changes: Any) -> "Settings":
         """As `changed`, for a user's choices. A weight that is given holds everywhere, with nothing added."""
         if edges not in (None, "learnt", "contrast"):

@@ -189,6 +189,7 @@ class Learner:
                 probabilities, boundaries = resize_planes(start, small.shape), opened.start.boundaries
                 settings = self.starting.model.settings.changed(area=small.size)
         if fit.model is not None:
+            settings = fit.model.settings.changed(area=SETTINGS.area)
             scored = resize_image(
                 small, shape_within(small.shape, max(LIVE_SCORES / len(fit.classes), 40_000))
             )

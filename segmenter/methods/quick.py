@@ -37,6 +37,8 @@ COLOUR_CONTEXT = np.array([0.6, 0, 0, 0, 0.15, 0.2, 0.1], np.float32)
 GREY_CONTEXT = np.array([0.7, 0, 0.1, 0.2, 0, 0, 0.1], np.float32)
 """Weights of `context_scores`. Pooling by a mere grey level would wipe out classes of texture."""
 SETTINGS = Settings(grid_weight=5, region_weight=8, full_support=45, outline_smoothing=1)
+SMALL = 256**2
+"""In an image of fewer pixels, things are so small that the full energy would wipe them out."""
 
 
 class QuickPlan(NamedTuple):
@@ -103,7 +105,7 @@ def quick_model(
     return Model(
         classes,
         NetworkClassifier(first, corrector, zeros),
-        SETTINGS.changed(area=max(SETTINGS.area, min(plan.native, area))),
+        SETTINGS.changed(area=max(SETTINGS.area, min(plan.native, area))).weakened(plan.native / SMALL),
         {},
         math.sqrt(area / plan.native),
         keep_scale,

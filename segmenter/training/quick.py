@@ -89,7 +89,11 @@ def _coarsened(model: Model, views: list[View], image: np.ndarray) -> Model:
     assert isinstance(classifier, NetworkClassifier)
     stride = max(classifier.stride, math.sqrt(classifier.area / SETTINGS.area))
     first = replace(classifier.first, stride=stride, turns=(0,))
-    return replace(model, classifier=replace(classifier, first=first), settings=SETTINGS)
+    return replace(
+        model,
+        classifier=replace(classifier, first=first),
+        settings=model.settings.changed(area=SETTINGS.area),
+    )
 
 
 def _learnable(dataset: Dataset, hold_out: bool) -> list[Sample]:

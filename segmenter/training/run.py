@@ -129,9 +129,7 @@ def finish_model(
         )
         cases = [case.biased(bias) for case in cases]
     else:
-        settings = settings.changed(
-            grid_weight=settings.grid_weight / 4, region_weight=settings.region_weight / 4
-        )
+        settings = settings.weakened(1 / 4)
         bias = (-0.5 * np.log(learnt.class_weights)).astype(np.float32)
     if cases:
         calibrations = fit_calibrations(

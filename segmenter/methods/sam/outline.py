@@ -18,7 +18,6 @@ from segmenter.methods.sam.pyramid import Pyramid
 from segmenter.methods.sam.ranking import Answer
 from segmenter.methods.sam.views import ABSENT
 from segmenter.result import Result
-from segmenter.settings import Settings
 
 MARGIN = 8
 """Around a mask, in its cells."""
@@ -59,7 +58,7 @@ class Outline:
         belief = belief_over(self.window, shape, found, prompt)
         # A small object has less evidence for each pixel of its outline, so it is smoothed less.
         size = math.sqrt(np.count_nonzero(belief.probabilities[1] > 0.5) + 1)
-        settings = _weakened(tuned.settings, min(1, size / FULL_SIZE)).overridden(**changes)
+        settings = tuned.settings.weakened(size / FULL_SIZE).overridden(**changes)
         self.problem = Problem(self._crops[0], belief, settings, tuned.calibrations, seed)
 
     def mask(self, energy: str) -> np.ndarray:
@@ -89,12 +88,6 @@ class Outline:
         confidence = self._placed(resize_plane(result.confidence, labels.shape), 1, 1)
         seconds = result.seconds | {"edges": result.seconds["edges"] + time.perf_counter() - start}
         return replace(result, indices=indices, confidence=confidence, seconds=seconds)
-
-
-def _weakened(settings: Settings, factor: float) -> Settings:
-    return settings.changed(
-        grid_weight=factor * settings.grid_weight, region_weight=factor * settings.region_weight
-    )
 
 
 def _surroundings(found: Answer, prompt: Prompt) -> Window:

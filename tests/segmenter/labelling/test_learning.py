@@ -1,10 +1,15 @@
+import shutil
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
+from scipy.ndimage import distance_transform_edt
 
 import segmenter
+from segmenter.labelling.listing import PAGE
 from segmenter.labelling.server import open_learner
 from segmenter.labelling.strokes import Stroke
 from segmenter.labelling.tasks import Tasks
@@ -88,6 +93,31 @@ def test_full_training_needs_accepted_masks_and_can_be_stopped(learner, teach, p
     tasks.stop()
     assert finished(tasks) == {"message": "Stopped."}
     assert [path.name for path in photos.glob("*.model")] == ["quick-1.model"]
+
+
+def test_a_score_says_what_it_is_measured_against(learner, teach, finished, monkeypatch):
+    teach(learner.store)
+    scored = replace(learner.fit().model, about={"validation": {"mean_iou": 0.9, "images": 2}})
+    monkeypatch.setattr("segmenter.labelling.tasks.train", lambda *_, **__: scored)
+    message = finished(Tasks(learner), "full")["message"]
+    assert "0.90 against this page's labels of 2 held-out images" in message and "earlier model" in message
+    assert learner.choice.name == "full-1.model"
+
+
+def test_what_is_learnt_in_tiny_slices_is_not_smoothed_away(data, tmp_path):
+    volume = min((data / "domains/hippocampus3d/train/images").iterdir())
+    shutil.copy(volume, tmp_path)
+    truth, learner = tifffile.imread(volume.parents[1] / "masks" / volume.name) > 0, open_learner(tmp_path)
+    for z in np.flatnonzero(truth.any(axis=(1, 2)))[2::6].tolist():
+        y, x = np.unravel_index(distance_transform_edt(truth[z]).argmax(), truth.shape[1:])
+        learner.store.paint(z * PAGE, Stroke(1, 1.5, np.array([[x + 0.5, y + 0.5]])))
+        learner.store.paint(z * PAGE, Stroke(0, 1, np.array([[1.0, 1], [1, truth.shape[1] - 1]])))
+    model, pages = learner.fit().model, [learner.images.read(z * PAGE) for z in range(0, len(truth), 2)]
+    scored, solved = (
+        sum(segmenter.segment(page, model, energy=energy).indices.sum() for page in pages)
+        for energy in ("unary", "regions")
+    )
+    assert solved > 0.5 * scored > 0
 
 
 def test_other_tools_masks_are_copied_and_never_changed(drawings, tmp_path, finished):
