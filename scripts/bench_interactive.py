@@ -1,6 +1,7 @@
 """Scribbles and boxes against cv2.grabCut on the GrabCut set, each on one thread."""
 
 import time
+from functools import partial
 
 import numpy as np
 from common import one_core, parser, print_row
@@ -17,7 +18,10 @@ def ours(image: np.ndarray, **marks: object) -> np.ndarray:
 
 
 def main() -> None:
-    folder = parser(__doc__).parse_args().data / "grabcut"
+    options = parser(__doc__)
+    options.add_argument("--sam", action="store_true", help="as that option of `segment`")
+    arguments = options.parse_args()
+    folder = arguments.data / "grabcut"
     dataset = segmenter.open_dataset(folder)
     samples = dataset.split("all")
     pictures = [dataset.load(sample) for sample in samples]
@@ -32,7 +36,7 @@ def main() -> None:
     print_row("marks", "IoU", "grabCut IoU", "seconds", "grabCut seconds", "time ratio")
     for kind, marks in inputs.items():
         ious, seconds = [], []
-        for method in (ours, grab_cut):
+        for method in (partial(ours, sam=arguments.sam), grab_cut):
             method(pictures[0][0], **marks[0])
             start = time.perf_counter()
             masks = [method(image, **given) for (image, _), given in zip(pictures, marks, strict=True)]
