@@ -40,7 +40,8 @@ LIVE_POINTS = 4000
 LIVE_SCORES = 240_000
 """Scored points times classes, for the open image."""
 LEAST_POINTS = 12
-SHOWN_AREA = 1_500_000
+SHOWN_AREA = 4 * SETTINGS.area
+"""Of a preview, which is enlarged along the image's edges once."""
 
 
 class Answer(NamedTuple):

@@ -14,6 +14,7 @@ from segmenter.classifier.network.context import FirstScores
 from segmenter.classifier.network.hypercolumns import Hypercolumns, grid_points
 from segmenter.classifier.network.patches import Patches, patch_views
 from segmenter.classifier.network.perceptron import Perceptron
+from segmenter.support.progress import Step
 
 ZOOMS = (1.0, 0.75, 1.3, 0.87)
 """The area of each copy that repeats an earlier one's turn."""
@@ -65,10 +66,14 @@ def view_scores(
     The mean of the logits that are `named` for patches is added.
     """
     total, count = np.zeros((perceptron.outputs, *lab.shape[:2]), np.float32), 0
+    # Views that are all in memory anyway are scored side by side.
+    ready = (
+        Step().map(lambda own: own.logits(perceptron, lab.shape), views) if isinstance(views, list) else []
+    )
     for view in views:
         if not count:
             embedding, head = view.columns.embedding(), view.columns.layers.get(HEAD)
-        total += view.logits(perceptron, lab.shape)
+        total += ready[count] if ready else view.logits(perceptron, lab.shape)
         count += 1
         del view  # before the next is made
     total /= count
