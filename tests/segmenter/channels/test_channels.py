@@ -54,7 +54,7 @@ def strokes(truth):
 def test_strokes_find_the_disc(cli, copy_case, name, more):
     case = copy_case(name)
     assert cli(case / "cells.tif", "--scribbles", case / "strokes.png", *more)[0] == 0
-    assert abs(np.asarray(Image.open(case / "cells.mask.png")).sum() - 1005) <= 30
+    assert abs(np.count_nonzero(Image.open(case / "cells.mask.png")) - 1005) <= 30
 
 
 def test_channels_last_keeps_its_size(cli, copy_case, tiny_model):
