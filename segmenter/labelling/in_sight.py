@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from segmenter.arrays.resample import Window, resize_planes
+from segmenter.arrays.tiling import within
 from segmenter.energy.problem import Belief, Problem
 from segmenter.errors import UsageError
 
@@ -26,13 +27,12 @@ def parse_box(text: str, shape: tuple[int, ...]) -> Window:
 def solve_within(problem: Problem, window: Window) -> np.ndarray:
     """A window of nearly the `indices` that `problem.solve` gives."""
     belief, shape, grid = problem.belief, problem.image.shape[:2], problem.small.shape[:2]
-    cells, outer, inner = [], [], []
+    cells, outer = [], []
     for part, side, count in zip(window, shape, grid, strict=True):
         first = max(part.start * count // side - MARGIN, 0)
         last = min(math.ceil(part.stop * count / side) + MARGIN, count)
         cells.append(slice(first, last))
-        outer.append(slice(start := round(first * side / count), round(last * side / count)))
-        inner.append(slice(part.start - start, part.stop - start))
+        outer.append(slice(round(first * side / count), round(last * side / count)))
     probabilities = resize_planes(belief.probabilities, grid)[:, *cells]
     cropped = Problem(
         np.ascontiguousarray(problem.image[*outer]),
@@ -40,4 +40,4 @@ def solve_within(problem: Problem, window: Window) -> np.ndarray:
         problem.settings.changed(area=probabilities[0].size),
     )
     cropped.strength = problem.strength.reshape(grid)[*cells].ravel()  # which depends on the whole image
-    return cropped.solve().indices[*inner]
+    return cropped.solve().indices[within(window, tuple(outer))]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -105,7 +104,7 @@ class ObjectFinder:
     def propose(self, seen: Seen, fields: np.ndarray) -> Proposals:
         sure = seen.confidence.astype(np.float32).clip(0.55, SUREST)
         masked = np.log(sure / (1 - sure))
-        np.negative(masked, out=masked, where=reduce(np.logical_and, (seen.indices != n for n in self.kinds)))
+        np.negative(masked, out=masked, where=~np.isin(seen.indices, self.kinds))
         own, share = fields[..., INSIDE], self.mask_share
         inside = ((1 - share) * _resized(own, masked.shape) + share * masked > 0) & (seen.indices >= 0)
         on_cells = _resized(inside, own.shape) > 0.4

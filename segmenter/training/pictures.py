@@ -1,7 +1,6 @@
 """The pictures that training holds in memory, and the resolution at which it learns from them."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice, product
 from typing import NamedTuple
@@ -127,18 +126,19 @@ def load_pictures(
     return loaded
 
 
-def is_packed(dataset: Dataset) -> bool:
-    """Whether numbered objects fill the training images, as grains or the cells of a tissue do."""
-    labelled = [sample for sample in dataset.split("train") if sample.pixels]
-    pixels = sum((Counter(sample.pixels) for sample in labelled), Counter[int]())
-    is_full = pixels.total() >= PACKED * sum(sample.size for sample in labelled)
-    return dataset.legend.numbers_objects and list(pixels) == [1] and is_full
+def _is_packed(dataset: Dataset, labelled: list[Sample]) -> bool:
+    """Whether numbered objects fill these samples, as grains or the cells of a tissue do."""
+    covered = sum(sample.pixels.get(1, 0) for sample in labelled)
+    is_full = covered >= PACKED * sum(sample.size for sample in labelled)
+    return dataset.legend.numbers_objects and covered > 0 and is_full
 
 
 def labelled_samples(dataset: Dataset) -> list[Sample]:
     """The training samples that have any labels."""
     labelled = [sample for sample in dataset.split("train") if sample.pixels]
-    if len({index for sample in labelled for index in sample.pixels}) < 2 - is_packed(dataset):
+    if len({index for sample in labelled for index in sample.pixels}) < 2 and not _is_packed(
+        dataset, labelled
+    ):
         raise SegmenterError(f"{dataset.root}: the training masks must show at least two classes")
     return labelled
 

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,16 @@ class Outline:
     def _enlarged(self, labels: np.ndarray) -> np.ndarray:
         return upscale_through(labels, self._crops, self.problem.settings.outline_smoothing)
 
+    @cached_property
+    def _ruled_out(self) -> np.ndarray:
+        return self._prompt.marks(self.window) == 0
+
     def _placed(self, part: np.ndarray, outside: float, inside: float) -> np.ndarray:
         """The window's values in the whole image, with these two where the prompt or the window decides."""
         whole = np.full(self._shape, outside, part.dtype)
         whole[self.window] = part
         if self._prompt.box is not None:
-            whole[self.window][self._prompt.marks(self.window) == 0] = outside
+            whole[self.window][self._ruled_out] = outside
         for click in self._prompt.clicks:
             whole[click.y, click.x] = inside if click.inside else outside
         return whole

@@ -108,12 +108,8 @@ class StoredResult(Result):
             dict(zip(places, own, strict=True)) for own in zip(*previews, strict=True)
         )
         montage = Montage(self.indices.shape, shown)
-        whole = (
-            montage.picture(pictures),
-            montage.values(labels),
-            montage.values(numbers) if objects else None,
-        )
-        return Preview(*whole).overlay(self)
+        outlined = montage.values(numbers) if objects else None
+        return draw_overlay(montage.picture(pictures), self, montage.values(labels), outlined)
 
     def _frames(self, objects: Layer | None, step: Step) -> Iterator[Image.Image]:
         for number in range(count := len(self.indices)):
